@@ -1,0 +1,1 @@
+"""Finite-difference option pricing to a tolerance."""

@@ -1,0 +1,34 @@
+# Cython takes `vec` for a double, so + - * / compile to vector instructions. Two things do not carry over:
+# a scalar becomes a `vec` only through `splat`, and comparisons go through `less`, `differs` and `if_less`.
+
+from libc.stdint cimport int64_t, uint64_t
+
+
+cdef extern from "simd.h" nogil:
+    enum: LANES
+    ctypedef double vec
+    ctypedef int64_t mask
+
+    vec splat(double x)
+    double lane(vec v, int i)
+    void set_lane(vec* v, int i, double x)
+    vec load(const double* p)
+    void store(double* p, vec v)
+
+    mask less(vec a, vec b)
+    mask differs(vec a, vec b)
+    vec where(mask m, vec a, vec b)
+    vec if_less(vec x, vec y, vec a, vec b)
+    bint any_lane(mask m)
+
+    vec madd(vec a, vec b, vec c)
+    vec vabs(vec a)
+    vec vmax(vec a, vec b)
+    vec vmin(vec a, vec b)
+    vec vround(vec a)
+    vec vsqrt(vec a)
+    vec vexp(vec a)
+    vec vlog(vec a)
+
+    uint64_t flush_denormals()
+    void restore_mode(uint64_t mode)
