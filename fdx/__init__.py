@@ -1,1 +1,36 @@
 """Finite-difference option pricing to a tolerance."""
+
+from fdx._contracts.barrier import Barrier
+from fdx._contracts.custom import Custom
+from fdx._contracts.digital import Digital
+from fdx._contracts.lookback import Lookback
+from fdx._contracts.step import ProportionalStep
+from fdx._contracts.vanilla import Vanilla
+from fdx._curves import LocalVol, RateCurve, VolCurve
+from fdx._engine.price import price
+from fdx._market import Market
+from fdx._method import Method
+from fdx._result import AccuracyWarning, Result, Status
+
+__version__ = "0.1.0"
+__all__ = [
+    "AccuracyWarning",
+    "Barrier",
+    "Custom",
+    "Digital",
+    "LocalVol",
+    "Lookback",
+    "Market",
+    "Method",
+    "ProportionalStep",
+    "RateCurve",
+    "Result",
+    "Status",
+    "Vanilla",
+    "VolCurve",
+    "price",
+]
+
+# Pickles name a class by its module. This one is the only name that is promised to last.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

@@ -15,4 +15,4 @@ cdef extern from *:
 
 def instruction_sets():
     """The instruction sets that run here, fastest first."""
-    return ["avx512"] * HAS_AVX512 + ["avx2"] * HAS_AVX2 + ["portable"]
+    return [name for name, runs in (("avx512", HAS_AVX512), ("avx2", HAS_AVX2), ("portable", True)) if runs]

@@ -1,0 +1,165 @@
+"""What users pass, turned into plain floats, arrays and tuples, with errors that name the argument."""
+
+import math
+from collections.abc import Collection
+from datetime import timedelta
+from numbers import Integral, Number, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Column: TypeAlias = Any  # a float, or an array with one value a row
+Schedule: TypeAlias = int | tuple[float, ...]
+
+YEAR = timedelta(days=365)
+MAX_DATES = 100_000
+
+
+def numbers(name: str, value: Any, *, time: bool = False) -> Column:
+    """A float, or a read-only array of floats. Missing cells become NaN; durations become years if `time`."""
+    if type(value) is float:
+        return value
+    if type(value) is int:
+        return _number(name, value, time)
+    array = _as_array(name, value)
+    if array.dtype.kind == "m" and time:
+        array = array.astype("m8[D]") if np.datetime_data(array.dtype)[0] == "W" else array
+        if np.datetime_data(array.dtype)[0] in ("Y", "M", "generic"):
+            raise TypeError(f"{name} must be in days or a finer unit, got {array.dtype}")
+        array = array / np.timedelta64(YEAR.days, "D")
+    elif array.dtype.kind == "O" and value is not None:
+        array = np.array([_number(name, cell, time) for cell in array.flat], dtype=float).reshape(array.shape)
+    elif array.dtype.kind not in "fiu":
+        raise TypeError(f"{name} must be {_wanted(time)}, got {_sample(value)}")
+    if array.ndim == 0:
+        return float(array)
+    if isinstance(value, np.ma.MaskedArray):
+        array = np.where(value.mask, np.nan, array)
+    return _frozen(array)
+
+
+def number(name: str, value: Any, *, time: bool = False) -> float:
+    """One finite float."""
+    result = numbers(name, value, time=time)
+    if not isinstance(result, float):
+        raise TypeError(f"{name} must be one number, got {_sample(value)}")
+    if not math.isfinite(result):
+        raise ValueError(f"{name} must be finite, got {result}")
+    return result
+
+
+def sequence(name: str, values: Any, *, time: bool = False) -> tuple[float, ...]:
+    """A flat list of finite floats."""
+    array = numbers(name, values, time=time)
+    if np.ndim(array) != 1:
+        raise TypeError(f"{name} must be a flat list of numbers, got {_sample(values)}")
+    if len(array) > MAX_DATES:
+        raise ValueError(f"{name} may have at most {MAX_DATES:,} entries, got {len(array):,}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, got {array[~np.isfinite(array)][0]}")
+    return tuple(array.tolist())
+
+
+def whole(name: str, value: Any, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number, got {_sample(value)}")
+    if not least <= int(value) <= most:
+        raise ValueError(f"{name} must be between {least:,} and {most:,}, got {value}")
+    return int(value)
+
+
+def word(name: str, value: Any, allowed: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        error = ValueError if isinstance(value, str) else TypeError
+        raise error(f"{name} must be {_either(allowed)}, got {_sample(value)}")
+    return str(value)
+
+
+def schedule(name: str, value: Any, words: Collection[str]) -> str | Schedule:
+    """One of `words`, a count of evenly spaced dates, or sorted times."""
+    if type(value) is str and value in words:
+        return value
+    if isinstance(value, Integral) and not isinstance(value, np.timedelta64):
+        return whole(name, value, 1, MAX_DATES)
+    if isinstance(value, str) and value in words:
+        return str(value)
+    if isinstance(value, str | Number) or value is None:
+        error = ValueError if isinstance(value, str) else TypeError
+        raise error(f"{name} must be {_either(words)}, a whole number of dates or a list of times, got {value!r}")
+    times = sequence(name, value, time=True)
+    if not times:
+        raise ValueError(f"{name} must have at least one date, got an empty list")
+    return tuple(sorted(set(times)))
+
+
+def side(kind: Any) -> Column:
+    """+1 for a call and -1 for a put."""
+    if isinstance(kind, str):
+        return 1.0 if word("kind", kind, ("call", "put")) == "call" else -1.0
+    kinds = _as_array("kind", kind)
+    if kinds.ndim == 0:
+        return side(word("kind", kinds.item(), ("call", "put")))
+    if kinds.dtype.kind not in "UT":
+        kinds = kinds.astype(str)
+    calls, puts = kinds == "call", kinds == "put"
+    if not (calls | puts).all():
+        row = int(np.argmin(calls | puts))
+        raise ValueError(f"kind must be 'call' or 'put', got {str(kinds.flat[row])!r}{at_row(row, kinds.shape)}")
+    sides: NDArray[np.int8] = calls.astype(np.int8) - puts
+    sides.flags.writeable = False
+    return sides
+
+
+def at_row(row: int, shape: tuple[int, ...]) -> str:
+    """Where a flat index lies, to end an error message."""
+    if not shape:
+        return ""
+    return f" in row {row if len(shape) == 1 else tuple(map(int, np.unravel_index(row, shape)))}"
+
+
+def _as_array(name: str, value: Any) -> NDArray[Any]:
+    try:
+        return np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array, got {_sample(value)}") from error
+
+
+def _number(name: str, cell: Any, time: bool) -> float:
+    if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
+        return math.nan
+    if isinstance(cell, timedelta | np.timedelta64):
+        if time:
+            return float(cell / YEAR)  # type: ignore[operator]
+    elif not isinstance(cell, bool) and (isinstance(cell, Real) or type(cell).__name__ == "Decimal"):
+        try:
+            return float(cell)
+        except OverflowError:
+            return math.inf if cell > 0 else -math.inf
+    raise TypeError(f"{name} must be {_wanted(time)}, got {_sample(cell)}")
+
+
+def _frozen(array: NDArray[Any]) -> Array:
+    """An array that nobody can change: the caller's own if that is so already, else a copy."""
+    owner: Any = array
+    while isinstance(owner, np.ndarray) and not owner.flags.writeable:
+        owner = owner.base
+    if owner is not None or array.dtype != np.float64 or not array.flags.aligned:
+        array = array.astype(np.float64, order="C")
+        array.flags.writeable = False
+    return array
+
+
+def _wanted(time: bool) -> str:
+    return "years from today or a timedelta, or an array of them" if time else "a number or an array of numbers"
+
+
+def _either(words: Collection[str]) -> str:
+    *first, last = map(repr, words)
+    return f"{', '.join(first)} or {last}" if first else last
+
+
+def _sample(value: Any) -> str:
+    text = " ".join(repr(value).split())
+    return text if len(text) <= 80 else text[:77] + "..."

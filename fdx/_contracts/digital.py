@@ -1,0 +1,40 @@
+from collections.abc import Iterator
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fdx._arguments import Column, numbers, side, word
+from fdx._contracts.base import CallOrPut, OneAsset
+from fdx._problem import Problem
+from fdx._terms import Rule, finite, not_negative
+
+
+class Digital(CallOrPut, OneAsset):
+    """Pays `cash`, or with `pays="asset"` the asset, if the spot ends above the strike (a call) or below it (a put)."""
+
+    _fields = ("kind", "strike", "expiry", "pays", "cash")
+    strike: Column
+    pays: str
+    cash: Column
+
+    def __init__(self, kind: Any, strike: ArrayLike, expiry: Any, pays: str = "cash", cash: ArrayLike = 1.0) -> None:
+        self._set(
+            _side=side(kind),
+            strike=numbers("strike", strike),
+            expiry=numbers("expiry", expiry, time=True),
+            pays=word("pays", pays, ("cash", "asset")),
+            cash=numbers("cash", cash),
+        )
+
+    def _rules(self, market: Any) -> Iterator[Rule]:
+        yield not_negative("strike", self.strike)
+        yield not_negative("expiry", self.expiry)
+        yield finite("cash", self.cash)
+
+    def _scale(self, market: Any) -> Column:
+        # A digital that pays no cash may still have a rebate, and needs some tolerance for that.
+        return abs(self.cash) + (self.cash == 0) if self.pays == "cash" else market.spot
+
+    def _problem(self, spot: Column) -> Problem:
+        constant, slope = (self.cash, 0.0) if self.pays == "cash" else (0.0, 1.0)
+        return Problem(self.expiry, self._side * 1.0, self.strike, constant, slope)

@@ -1,0 +1,79 @@
+from collections.abc import Iterator
+from math import inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdx._arguments import Column, Schedule, numbers, schedule, side
+from fdx._contracts.base import CallOrPut, OneAsset, dates
+from fdx._curves import LocalVol
+from fdx._problem import Beyond, Problem
+from fdx._terms import Rule, not_negative, positive, within_life
+
+
+class Lookback(CallOrPut, OneAsset):
+    """An option on the lowest or the highest spot.
+
+    With a floating strike, a call pays the final spot less the minimum, and a put the maximum less the final spot.
+    Given a `strike`, a call pays what the maximum exceeds it by, and a put what the minimum falls short by.
+    `extreme` is that minimum or maximum so far, the spot by default. `monitoring` is "continuous" or a schedule.
+    """
+
+    _fields = ("kind", "expiry", "extreme", "strike", "monitoring")
+    extreme: Column
+    strike: Column
+    monitoring: str | Schedule
+
+    def __init__(
+        self,
+        kind: Any,
+        expiry: Any,
+        extreme: ArrayLike | None = None,
+        strike: ArrayLike | None = None,
+        monitoring: Any = "continuous",
+    ) -> None:
+        self._set(
+            _side=side(kind),
+            expiry=numbers("expiry", expiry, time=True),
+            extreme=None if extreme is None else numbers("extreme", extreme),
+            strike=None if strike is None else numbers("strike", strike),
+            monitoring=schedule("monitoring", monitoring, ("continuous",)),
+        )
+
+    @property
+    def _floating_side(self) -> Column:
+        """+1 where the extreme is a minimum, as for a floating-strike call, and -1 where it is a maximum."""
+        return self._side * (1.0 if self.strike is None else -1.0)
+
+    def _rules(self, market: Any) -> Iterator[Rule]:
+        failure = "a Lookback reduces to one dimension only if its value scales with the spot, which fails with"
+        if isinstance(market.vol, LocalVol):
+            raise ValueError(f"vol: {failure} local volatility")
+        yield not_negative("expiry", self.expiry)
+        yield from within_life("monitoring", self.monitoring, self.expiry)
+        if market.dividend_model != "proportional":
+            for time, amount in market.dividends:
+                idle = (amount == 0) | (time == 0) | (time > self.expiry)
+                yield "dividends", amount, idle, f"proportional or after expiry: {failure} cash dividends"
+        if self.strike is not None:
+            yield positive("strike", self.strike)
+        if self.extreme is not None:
+            yield positive("extreme", self.extreme)
+            if self.monitoring == "continuous":
+                inside = self._floating_side * (market.spot - self.extreme) >= 0
+                allowed = "at most the spot if a minimum, and at least the spot if a maximum, when monitored continuously"
+                yield "extreme", self.extreme, inside, allowed
+
+    def _problem(self, spot: Column) -> Problem:
+        side, level = self._floating_side, spot if self.extreme is None else self.extreme
+        problem = Problem(self.expiry, side, level, slope=side, beyond=Beyond.REFLECT)
+        if self.strike is not None:
+            # With the strike counted into the maximum M, a call pays M - K = (M - S) + (S - K); a put likewise.
+            level = side * np.minimum(side * level, side * self.strike)
+            problem.extra_constant, problem.extra_slope = side * self.strike, -side
+            problem.strike = np.where(side > 0, 0.0, inf)
+        problem.constant = -side * level
+        problem.lower, problem.upper = np.where(side > 0, level, 0.0), np.where(side > 0, inf, level)
+        problem.monitoring = dates(self.monitoring)
+        return problem

@@ -1,0 +1,39 @@
+from collections.abc import Iterator
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fdx._arguments import Column, numbers
+from fdx._contracts.base import Wrapper
+from fdx._contracts.custom import Custom
+from fdx._contracts.digital import Digital
+from fdx._contracts.vanilla import Vanilla
+from fdx._problem import Beyond, Problem
+from fdx._terms import Rule, not_negative
+
+
+class ProportionalStep(Wrapper):
+    """An option whose payoff decays by `exp(-penalty * time)`, for the time spent below `lower` or above `upper`."""
+
+    _fields = ("option", "penalty", "lower", "upper")
+    penalty: Column
+
+    def __init__(
+        self,
+        option: Vanilla | Digital | Custom,
+        penalty: ArrayLike,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+    ) -> None:
+        if not isinstance(option, Vanilla | Digital | Custom):
+            raise TypeError(f"option must be a Vanilla, a Digital or a Custom, got {option!r:.80}")
+        self._set(option=option, penalty=numbers("penalty", penalty), **self._levels(lower, upper))
+
+    def _rules(self, market: Any) -> Iterator[Rule]:
+        yield from super()._rules(market)
+        yield not_negative("penalty", self.penalty)
+
+    def _problem(self, spot: Column) -> Problem:
+        problem = super()._problem(spot)
+        problem.beyond, problem.penalty = Beyond.DISCOUNT, self.penalty
+        return problem

@@ -1,0 +1,134 @@
+"""Rates and volatilities that change with time, and volatilities that change with the spot too."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdx._arguments import Array, numbers, sequence
+from fdx._terms import Terms
+
+
+class Curve(Terms):
+    """Averages from today to each of `times`. What they average is constant between the times and after the last."""
+
+    times: tuple[float, ...]
+
+    def _between(self, averages: ArrayLike) -> Array:
+        """The constant on each interval that gives these averages."""
+        times = np.array(self.times)
+        return np.diff(times * np.asarray(averages), prepend=0) / np.diff(times, prepend=0)
+
+
+class RateCurve(Curve):
+    """A rate or a yield, from continuously compounded zero rates. Forward rates are flat between the times."""
+
+    _fields = ("times", "zero_rates")
+    zero_rates: tuple[float, ...]
+
+    def __init__(self, times: Any, zero_rates: ArrayLike) -> None:
+        times, zero_rates = _points(times, "zero_rates", zero_rates)
+        self._set(times=times, zero_rates=zero_rates)
+
+    @classmethod
+    def from_discount_factors(cls, times: Any, discount_factors: ArrayLike) -> "RateCurve":
+        times, factors = _points(times, "discount_factors", discount_factors)
+        if min(factors) <= 0:
+            raise ValueError(f"discount_factors must be positive, got {min(factors)}")
+        return cls(times, -np.log(factors) / times)
+
+    def _forwards(self) -> Array:
+        return self._between(self.zero_rates)
+
+
+class VolCurve(Curve):
+    """A volatility, from implied volatilities. Total variance is linear between the times."""
+
+    _fields = ("times", "implied_vols")
+    implied_vols: tuple[float, ...]
+
+    def __init__(self, times: Any, implied_vols: ArrayLike) -> None:
+        times, vols = _points(times, "implied_vols", implied_vols)
+        if min(vols) < 0:
+            raise ValueError(f"implied_vols must not be negative, got {min(vols)}")
+        total = np.square(vols) * times
+        for i in np.flatnonzero(total[1:] < total[:-1] * (1 - 1e-14))[:1]:
+            raise ValueError(
+                f"implied_vols must not let total variance fall, but it goes from {total[i]:.6g} at time "
+                f"{times[i]:g} to {total[i + 1]:.6g} at time {times[i + 1]:g}"
+            )
+        self._set(times=times, implied_vols=vols)
+
+    def _variances(self) -> Array:
+        return np.maximum(self._between(np.square(self.implied_vols)), 0)
+
+    def _variance_slopes(self) -> Array:
+        """How each forward variance moves when every implied volatility rises alike."""
+        return 2 * self._between(self.implied_vols)
+
+
+class LocalVol(Terms):
+    """A volatility `function(spots, times)` of two arrays that broadcast. `times` lists where it has kinks in time."""
+
+    _fields = ("function", "times")
+    function: Callable[[Array, Array], ArrayLike]
+    times: tuple[float, ...]
+
+    def __init__(self, function: Callable[[Array, Array], ArrayLike], times: Any = ()) -> None:
+        if not callable(function):
+            raise TypeError(f"function must be a function of spots and times, got {function!r}")
+        self._set(function=function, times=tuple(sorted(set(sequence("times", times, time=True)))))
+
+    @classmethod
+    def from_table(cls, spots: ArrayLike, times: Any, vols: ArrayLike) -> "LocalVol":
+        """`vols[i][j]` holds at `times[i]` and `spots[j]`: linear in between, and flat outside the table."""
+        table = VolTable(spots, times, vols)
+        return cls(table, table.times)
+
+
+class VolTable(Terms):
+    """Bilinear interpolation. Stored pickles name this class, so it keeps its name and module."""
+
+    _fields = ("spots", "times", "vols")
+    spots: tuple[float, ...]
+    times: tuple[float, ...]
+    vols: tuple[tuple[float, ...], ...]
+
+    def __init__(self, spots: ArrayLike, times: Any, vols: ArrayLike) -> None:
+        spots, times = _rising("spots", sequence("spots", spots)), _rising("times", sequence("times", times, time=True))
+        table = numbers("vols", vols)
+        if np.shape(table) != (len(times), len(spots)):
+            raise ValueError(f"vols must have shape (times, spots) = {len(times), len(spots)}, got {np.shape(table)}")
+        for bad in table[~((table >= 0) & np.isfinite(table))][:1]:
+            raise ValueError(f"vols must be finite and not negative, got {bad}")
+        self._set(spots=spots, times=times, vols=tuple(map(tuple, table.tolist())))
+        self.__dict__["_padded"] = np.pad(table, (0, 1), mode="edge")
+
+    def __call__(self, spots: Array, times: Array) -> Array:
+        (i, later), (j, higher) = _cell(times, self.times), _cell(spots, self.spots)
+        table = self.__dict__["_padded"]
+        before, after = (table[k, j] + higher * (table[k, j + 1] - table[k, j]) for k in (i, i + 1))
+        vols: Array = before + later * (after - before)
+        return vols
+
+
+def _cell(points: Array, knots: tuple[float, ...]) -> tuple[Any, Array]:
+    position = np.interp(points, knots, np.arange(len(knots)))
+    index = position.astype(np.intp)
+    return index, position - index
+
+
+def _rising(name: str, values: tuple[float, ...]) -> tuple[float, ...]:
+    if not values or values[0] < 0 or (np.diff(values) <= 0).any():
+        raise ValueError(f"{name} must rise strictly, with at least one entry and none negative, got {values[:8]}")
+    return values
+
+
+def _points(times: Any, name: str, values: ArrayLike) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    times, values = _rising("times", sequence("times", times, time=True)), sequence(name, values)
+    if len(times) != len(values):
+        raise ValueError(f"times and {name} must be equally long, got {len(times)} and {len(values)}")
+    if times == (0,):
+        raise ValueError("times must include one after today, got only 0")
+    return (times[1:], values[1:]) if times[0] == 0 else (times, values)  # an average over no time says nothing

@@ -1,0 +1,2 @@
+class OneAssetPricer:
+    """Lands with the one-asset kernels."""

@@ -1,0 +1,103 @@
+"""`price`, the way in."""
+
+import warnings
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdx._arguments import at_row, numbers, word
+from fdx._contracts.base import Contract, OneAsset
+from fdx._engine.job import Job
+from fdx._engine.one_asset import OneAssetPricer
+from fdx._engine.pricer import Pricer, run
+from fdx._market import Market
+from fdx._result import AccuracyWarning, Result, Status
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+FREE_GREEKS = ("delta", "gamma", "theta")
+DOUBTS = {
+    Status.TOL_NOT_MET: "tol was out of reach within the work limit; `error` says how close the price is",
+    Status.NOT_CONVERGED: "the exercise solver did not converge; raise max_iterations or take more steps",
+    Status.NEGATIVE_WEIGHTS: "the explicit scheme has negative weights and may oscillate; take more nodes",
+    Status.UNSTABLE: "the explicit scheme is unstable on this grid; take more steps",
+}
+
+
+def price(
+    contract: Contract,
+    market: Any,
+    *,
+    tol: ArrayLike | None = None,
+    greeks: str | Iterable[str] = (),
+    method: Any = None,
+    threads: int | None = None,
+    errors: str = "raise",
+    progress: bool = False,
+    executor: "Executor | None" = None,
+) -> Result:
+    """Price a contract, or a whole book of them, to a tolerance.
+
+    tol: in price units; it broadcasts. By default 1e-5 of the spot, or of `cash` for a cash digital.
+    greeks: "vega", "rho", a list of them, or "all". Delta, gamma and theta always come with the price.
+    method: a `Method` or a `Lattice`, to choose the scheme or the grid yourself.
+    threads: by default FDX_NUM_THREADS, or else the processors that this process may use.
+    errors: "raise" stops at a bad value; "flag" gives that row NaN and a status, and prices the others.
+    progress: show a tqdm bar.
+    executor: a `concurrent.futures.Executor` that prices the chunks; `threads` is then its number of workers.
+    """
+    job, pricer = prepare(contract, market, tol, greeks, method, errors)
+    outputs = run(pricer, job, threads, progress, executor)
+    if job._shape or outputs["status"]:
+        report(outputs, errors)
+    for name in ("delta", "gamma", "vega"):
+        if name + "2" in outputs:
+            outputs[name] = (outputs[name], outputs.pop(name + "2"))
+    return Result(outputs)
+
+
+def prepare(contract: Any, market: Any, tol: Any, greeks: Any, method: Any, errors: str) -> tuple[Job, Pricer]:
+    """Check a call's arguments, and choose what prices it."""
+    word("errors", errors, ("raise", "flag"))
+    if not isinstance(contract, OneAsset):
+        raise TypeError(f"contract must be one of fdx's contracts, such as Vanilla, got {contract!r:.80}")
+    if not isinstance(market, Market):
+        raise TypeError(f"market must be a Market for a {type(contract).__name__}, got {market!r:.80}")
+    pricer = OneAssetPricer(method, _bumped(greeks, FREE_GREEKS, ("vega", "rho")), contract, market)
+    if market.vol is None:
+        raise ValueError("vol must be given to price; a market without one is for implied_vol")
+    return Job(contract, market, None if tol is None else numbers("tol", tol)).checked(errors), pricer
+
+
+def report(outputs: dict[str, Any], errors: str) -> None:
+    """Raise for a grid that was refused, and give one warning for all the rows in doubt."""
+    status = np.asarray(outputs["status"])
+    if not status.any():
+        return
+    refused = (status == Status.UNSTABLE) & np.isnan(outputs["error"]) & (np.asarray(outputs["nodes"]) == 0)
+    if errors == "raise" and refused.any():
+        steps = np.where(refused, outputs["steps"], 0)
+        raise ValueError(
+            f"steps: the explicit scheme is unstable on this grid{at_row(int(steps.argmax()), status.shape)}. "
+            f"Take at least {steps.max()} steps, or pass allow_unstable=True to see it blow up"
+        )
+    doubts = []
+    for doubt, text in DOUBTS.items():
+        if (rows := (status == doubt) & ~refused).any():
+            others = f" and {rows.sum() - 1:,} more" if rows.sum() > 1 else ""
+            where = f"{at_row(int(rows.argmax()), status.shape)}{others}: ".lstrip() if status.shape else ""
+            doubts.append(where + text)
+    if doubts:
+        warnings.warn(". ".join(doubts), AccuracyWarning, stacklevel=3)
+
+
+def _bumped(greeks: Any, free: tuple[str, ...], bumped: tuple[str, ...]) -> tuple[str, ...]:
+    """Those of the Greeks asked for that need a solve of their own."""
+    if greeks is None or (type(greeks) is tuple and not greeks):
+        return ()
+    names = greeks if isinstance(greeks, Iterable) and not isinstance(greeks, str) else [greeks]
+    asked = {word("greeks", name, (*free, *bumped, "all")) for name in names}
+    return tuple(name for name in bumped if name in asked or "all" in asked)

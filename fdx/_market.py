@@ -1,0 +1,105 @@
+"""The market for one asset."""
+
+from collections.abc import Callable, Iterator
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdx._arguments import Array, Column, numbers, word
+from fdx._curves import LocalVol, RateCurve, VolCurve
+from fdx._terms import Rule, Terms, finite, not_negative, positive
+
+MAX_DIVIDENDS = 1000
+
+
+class Market(Terms):
+    """A spot and what drives it. Numbers may be arrays, which broadcast.
+
+    `vol` may be a `VolCurve`, a `LocalVol` or a function of spots and times; it is None for `implied_vol`.
+    `rate` and `div_yield` are continuously compounded, and may be `RateCurve`s.
+    `dividends` is `(time, amount)` pairs, or one list of such pairs a row. `dividend_model` says what they do:
+    "cash" drops the spot by the amount, not below zero; "escrowed" does too, but only the spot net of the dividends
+    due by expiry is volatile; "proportional" takes each amount as a fraction of the spot.
+    """
+
+    _fields = ("spot", "vol", "rate", "div_yield", "dividends", "dividend_model")
+    spot: Column
+    vol: Column
+    rate: Column
+    div_yield: Column
+    dividends: tuple[tuple[Column, Column], ...]
+    dividend_model: str
+
+    def __init__(
+        self,
+        spot: ArrayLike,
+        vol: ArrayLike | VolCurve | LocalVol | Callable[[Array, Array], ArrayLike] | None = None,
+        rate: ArrayLike | RateCurve = 0.0,
+        div_yield: ArrayLike | RateCurve = 0.0,
+        dividends: Any = (),
+        *,
+        dividend_model: str = "cash",
+    ) -> None:
+        if callable(vol):
+            vol = LocalVol(vol)
+        self._set(
+            spot=numbers("spot", spot),
+            vol=vol if vol is None or isinstance(vol, (VolCurve, LocalVol)) else numbers("vol", vol),
+            rate=rate if isinstance(rate, RateCurve) else numbers("rate", rate),
+            div_yield=div_yield if isinstance(div_yield, RateCurve) else numbers("div_yield", div_yield),
+            dividends=_dividends(dividends),
+            dividend_model=word("dividend_model", dividend_model, ("cash", "escrowed", "proportional")),
+        )
+
+    def _rules(self, expiry: Column) -> Iterator[Rule]:
+        yield positive("spot", self.spot)
+        if self.vol is not None and not isinstance(self.vol, Terms):
+            yield not_negative("vol", self.vol)
+            yield "vol", self.vol, self.vol * self.vol * expiry <= 900, "at most 30 / sqrt(expiry)"
+        for name, rate in (("rate", self.rate), ("div_yield", self.div_yield)):
+            if not isinstance(rate, Terms):
+                yield finite(name, rate)
+                yield name, rate, abs(rate) * expiry <= 100, "at most 100 / expiry in size"
+        for time, amount in self.dividends:
+            yield not_negative("dividends (time)", time)
+            yield not_negative("dividends (amount)", amount)
+            if self.dividend_model == "proportional":
+                yield "dividends (amount)", amount, amount < 1, "a fraction below 1 when proportional"
+        if self.dividends and self.dividend_model == "escrowed":
+            due = sum(
+                np.where((time > 0) & (time <= expiry), amount * np.exp(-self._carry(time)), 0)
+                for time, amount in self.dividends
+            )
+            yield "dividends (present value)", due, due < self.spot, "below the spot when escrowed"
+
+    def _carry(self, time: Column) -> Column:
+        """The logarithm of the forward's growth from today to `time`, dividends aside."""
+        return _accrued(self.rate, time) - _accrued(self.div_yield, time)
+
+
+def _accrued(rate: Column, time: Column) -> Column:
+    if not isinstance(rate, RateCurve):
+        return rate * time
+    knots = np.array((0.0, *rate.times))
+    beyond = np.maximum(time - knots[-1], 0) * rate._forwards()[-1]
+    return np.interp(time, knots, knots * (0.0, *rate.zero_rates)) + beyond
+
+
+def _dividends(given: Any) -> tuple[tuple[Column, Column], ...]:
+    if type(given) is tuple and not given:
+        return ()
+    try:
+        entries = list(given.items() if isinstance(given, dict) else given)
+        if any(isinstance(entry, list) and all(isinstance(pair, list | tuple) for pair in entry) for entry in entries):
+            # One schedule a row: turn them into pairs of columns, padded with dividends of nothing.
+            entries = [tuple(zip(*pairs, strict=True)) for pairs in zip_longest(*entries, fillvalue=(0.0, 0.0))]
+        pairs = [(time, amount) for time, amount in entries]
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"dividends must be (time, amount) pairs, or one list of such pairs a row, got {given!r:.80}"
+        ) from None
+    if len(pairs) > MAX_DIVIDENDS:
+        raise ValueError(f"dividends may have at most {MAX_DIVIDENDS:,} dates, got {len(pairs):,}")
+    return tuple((numbers("dividends (time)", t, time=True), numbers("dividends (amount)", d)) for t, d in pairs)
