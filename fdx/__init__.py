@@ -5,12 +5,14 @@ from fdx._contracts.custom import Custom
 from fdx._contracts.digital import Digital
 from fdx._contracts.lookback import Lookback
 from fdx._contracts.step import ProportionalStep
+from fdx._contracts.two_asset import TwoAsset
 from fdx._contracts.vanilla import Vanilla
 from fdx._curves import LocalVol, RateCurve, VolCurve
 from fdx._engine.price import price
 from fdx._market import Market
 from fdx._method import Method
 from fdx._result import AccuracyWarning, Result, Status
+from fdx._two_asset_market import TwoAssetMarket
 
 __version__ = "0.1.0"
 __all__ = [
@@ -26,6 +28,8 @@ __all__ = [
     "RateCurve",
     "Result",
     "Status",
+    "TwoAsset",
+    "TwoAssetMarket",
     "Vanilla",
     "VolCurve",
     "price",

@@ -62,7 +62,9 @@ class Lookback(CallOrPut, OneAsset):
             yield positive("extreme", self.extreme)
             if self.monitoring == "continuous":
                 inside = self._floating_side * (market.spot - self.extreme) >= 0
-                allowed = "at most the spot if a minimum, and at least the spot if a maximum, when monitored continuously"
+                allowed = (
+                    "at most the spot if a minimum, and at least the spot if a maximum, when monitored continuously"
+                )
                 yield "extreme", self.extreme, inside, allowed
 
     def _problem(self, spot: Column) -> Problem:

@@ -9,11 +9,14 @@ from numpy.typing import ArrayLike
 
 from fdx._arguments import at_row, numbers, word
 from fdx._contracts.base import Contract, OneAsset
+from fdx._contracts.two_asset import TwoAsset
 from fdx._engine.job import Job
 from fdx._engine.one_asset import OneAssetPricer
 from fdx._engine.pricer import Pricer, run
+from fdx._engine.two_asset.pricer import TwoAssetPricer
 from fdx._market import Market
 from fdx._result import AccuracyWarning, Result, Status
+from fdx._two_asset_market import TwoAssetMarket
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -62,6 +65,12 @@ def price(
 def prepare(contract: Any, market: Any, tol: Any, greeks: Any, method: Any, errors: str) -> tuple[Job, Pricer]:
     """Check a call's arguments, and choose what prices it."""
     word("errors", errors, ("raise", "flag"))
+    if isinstance(contract, TwoAsset):
+        if not isinstance(market, TwoAssetMarket):
+            raise TypeError(f"market must be a TwoAssetMarket for a TwoAsset, got {market!r:.80}")
+        job = Job(contract, market, None if tol is None else numbers("tol", tol))
+        two = TwoAssetPricer(method, _bumped(greeks, TwoAssetPricer.free_greeks, TwoAssetPricer.other_greeks))
+        return job.checked(errors), two
     if not isinstance(contract, OneAsset):
         raise TypeError(f"contract must be one of fdx's contracts, such as Vanilla, got {contract!r:.80}")
     if not isinstance(market, Market):

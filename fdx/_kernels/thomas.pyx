@@ -1,7 +1,7 @@
 # The Thomas algorithm, one system a lane. Elimination runs from the last row down to the first, and substitution
 # back up, so that a put's exercise region is where substitution starts.
 
-from fdx._kernels.simd cimport madd, vec, vmax
+from fdx._kernels.simd cimport madd, splat, vec, vmax
 
 
 cdef struct Tridiagonal:
@@ -15,10 +15,10 @@ cdef struct Tridiagonal:
 cdef inline void factor(const Tridiagonal* matrix, vec* pivot, Py_ssize_t n) noexcept nogil:
     """The reciprocal pivots of n rows."""
     cdef Py_ssize_t j, s = matrix.stride
-    cdef vec p = 1.0 / matrix.diagonal[(n - 1) * s]
+    cdef vec p = splat(1) / matrix.diagonal[(n - 1) * s]
     pivot[n - 1] = p
     for j in range(n - 2, -1, -1):
-        p = 1.0 / madd(-matrix.upper[j * s] * matrix.lower[(j + 1) * s], p, matrix.diagonal[j * s])
+        p = splat(1) / madd(-matrix.upper[j * s] * matrix.lower[(j + 1) * s], p, matrix.diagonal[j * s])
         pivot[j] = p
 
 

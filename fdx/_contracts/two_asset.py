@@ -1,0 +1,59 @@
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fdx._arguments import Array, Column, Schedule, numbers, schedule, side, word
+from fdx._contracts.base import CallOrPut, Contract
+from fdx._terms import Rule, finite, not_negative, within_life
+from fdx._two_asset_market import pair
+
+UNDERLYINGS = ("spread", "basket", "max", "min")
+
+
+class TwoAsset(CallOrPut, Contract):
+    """A call or a put on something made of two spots.
+
+    `on` is "spread" (the first less the second), "basket" (their sum), "max" or "min", each of the spots times their
+    `weights`; or a function from two arrays of spots to an array of values. The strike may be zero or negative.
+    `exercise` is "european", "american" or a schedule: a list of times, or a count of evenly spaced dates.
+    """
+
+    _fields = ("kind", "strike", "expiry", "on", "weights", "exercise")
+    strike: Column
+    on: str | Callable[[Array, Array], ArrayLike]
+    weights: tuple[Column, Column]
+    exercise: str | Schedule
+
+    def __init__(
+        self,
+        kind: Any,
+        strike: ArrayLike,
+        expiry: Any,
+        on: str | Callable[[Array, Array], ArrayLike],
+        weights: Any = (1.0, 1.0),
+        exercise: Any = "european",
+    ) -> None:
+        weights = pair("weights", weights)
+        if callable(on) and not all(type(weight) is float and weight == 1 for weight in weights):
+            raise ValueError("weights has no meaning here: `on` is a function, which takes the spots as they are")
+        if not callable(on) and not isinstance(on, str):
+            raise TypeError(f"on must be one of {UNDERLYINGS} or a function of both spots, got {on!r:.80}")
+        self._set(
+            _side=side(kind),
+            strike=numbers("strike", strike),
+            expiry=numbers("expiry", expiry, time=True),
+            on=on if callable(on) else word("on", on, UNDERLYINGS),
+            weights=weights,
+            exercise=schedule("exercise", exercise, ("european", "american")),
+        )
+
+    def _rules(self, market: Any) -> Iterator[Rule]:
+        yield finite("strike", self.strike)
+        yield not_negative("expiry", self.expiry)
+        yield from within_life("exercise", self.exercise, self.expiry)
+        for k, weight in enumerate(self.weights):
+            yield finite(f"weights[{k}]", weight)
+
+    def _scale(self, market: Any) -> Column:
+        return market.spot[0]

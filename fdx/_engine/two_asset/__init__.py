@@ -1,0 +1,1 @@
+"""Pricing on two assets."""

@@ -1,0 +1,81 @@
+# Finer and finer grids, until the extrapolated values agree. Each level doubles the steps and so the count of nodes.
+
+cdef double MOST_WORK = 6e9  # nodes times steps of one level
+cdef double ROUNDING = 1e-15
+
+cdef enum:
+    DERIVED = 6  # the value and its derivatives, which start a Reading
+    LAST_LEVEL = 12
+
+
+cdef int solve_level(Call* call, const Option* option, const Frame* frame, int level, Reading* out) except -1 nogil:
+    cdef double steps = frame.steps << level
+    cdef double fine = 2 + level // 2 if call.american else ceil(4 * 2 ** (level / 2.0))
+    return solve_once(call, option, frame, sqrt(3 / steps), 1 / steps, <int>fmin(fine, FINEST) if frame.reach else 1, out)
+
+
+cdef double work_of(const Call* call, const Option* option, const Frame* frame, int level) noexcept nogil:
+    cdef Grid grid
+    cdef double steps = frame.steps << level, effort = 1
+    lay_out(&grid, frame, sqrt(3 / steps))
+    if shape_of(option) == FUNCTION and call.american:
+        effort = 10
+    return effort * grid.whole.stop[0] * grid.whole.stop[1] * (steps * (1 + frame.zooms) + 5 * call.date_count)
+
+
+cdef Reading extrapolated(const Call* call, const Option* option, Reading coarse, Reading fine) noexcept nogil:
+    """The error falls as dt^2, as dt^1.5 with American exercise, and as dt if that is by the plain maximum."""
+    cdef double ratio = 4 if not call.american else 2 if shape_of(option) == FUNCTION else 2 * sqrt(2)
+    cdef double* values = <double*>&fine
+    cdef int k
+    if not fine.exercised:
+        for k in range(1 if call.american or call.date_count else DERIVED):
+            values[k] += (values[k] - (<double*>&coarse)[k]) / (ratio - 1)
+    return fine
+
+
+cdef int refine(Call* call, const Option* option, const Frame* frame, Reading* out) except -1 nogil:
+    cdef Reading coarse, fine
+    cdef double before = 0, change = 0, last_change, error
+    cdef int level
+    solve_level(call, option, frame, 0, &fine)
+    for level in range(1, LAST_LEVEL + 1):
+        coarse = fine
+        solve_level(call, option, frame, level, &fine)
+        out[0] = extrapolated(call, option, coarse, fine)
+        last_change, change = change, fabs(out.value - (before if level > 1 else fine.value))
+        before = out.value
+        # Sampled kinks make the changes a little erratic, so one small change proves nothing.
+        error = fmax(change, last_change / (3 if call.american or call.date_count else 5))
+        if shape_of(option) == FUNCTION:
+            error *= 2
+        out.error = fmax(error + fine.error, ROUNDING * fine.steps * fabs(fine.value))
+        out.level = level
+        if level > 1 and (not out.error > option.tol or work_of(call, option, frame, level + 1) > MOST_WORK):
+            break
+    return 0
+
+
+cdef int solve_row(Call* call, const Option* option, const Option* like, int level, Reading* out) except -1 nogil:
+    """On the grids that `like` would get, so that a bumped option differs from it in nothing else."""
+    cdef Frame frame = choose_frame(call, like)
+    cdef Reading coarse
+    cdef double span, h
+    if frame.reach and (call.nodes or call.steps):
+        frame.reach = 5
+        span = 2 * frame.reach + fmax(frame.high[0] - frame.low[0], frame.high[1] - frame.low[1])
+        h = span / (call.nodes - 1) if call.nodes else fmax(sqrt(3.0 / call.steps), span / 2000)
+        solve_once(call, option, &frame, h, 1 / (call.steps if call.steps else ceil(3 / (h * h))), 8, out)
+        out.error, out.level = NAN, 0
+        if call.nodes:
+            out.nodes = call.nodes
+    elif level:
+        solve_level(call, option, &frame, level - 1, &coarse)
+        solve_level(call, option, &frame, level, out)
+        out[0] = extrapolated(call, option, coarse, out[0])
+    else:
+        refine(call, option, &frame, out)
+    if not frame.reach:
+        out.nodes = out.steps = 0
+    out.width = frame.width
+    return 0

@@ -1,0 +1,76 @@
+"""Options on two assets: the heat equation on a plane, and one step of any nine-point scheme."""
+
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_WRITABLE, PyBUF_WRITE, PyBuffer_Release, PyObject_GetBuffer
+from cpython.memoryview cimport PyMemoryView_FromMemory
+from libc.math cimport (
+    NAN, atan2, ceil, cos, exp, expm1, fabs, floor, fmax, fmin, hypot, log, log1p, log2, sin, sinh, sqrt
+)
+from libc.stdint cimport uint64_t
+from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy, memset
+
+from fdx._kernels.simd cimport (
+    LANES, differs, flush_denormals, lane, load, restore_mode, set_lane, splat, store, vexp, vmin, where
+)
+
+include "thomas.pyx"
+include "plane/option.pyx"
+include "plane/frame.pyx"
+include "plane/clock.pyx"
+include "plane/grid.pyx"
+include "plane/payoff.pyx"
+include "plane/exercise.pyx"
+include "plane/march.pyx"
+include "plane/refine.pyx"
+
+
+cdef double* doubles(array, Py_ssize_t size, int flags=0) except NULL:
+    """The start of a contiguous array of `size` bytes, which the caller keeps alive."""
+    cdef Py_buffer buffer
+    PyObject_GetBuffer(array, &buffer, PyBUF_C_CONTIGUOUS | flags)
+    cdef double* start = <double*>buffer.buf
+    cdef Py_ssize_t found = buffer.len
+    PyBuffer_Release(&buffer)
+    if found != size:
+        raise ValueError(f"expected an array of {size} bytes, got {found}")
+    return start
+
+
+def solve(options, like, levels, readings, bint american, dates, Py_ssize_t nodes, Py_ssize_t steps, payoff, poll):
+    """Fill a row of `readings` for each row of `options`, on the grids that the same row of `like` would get.
+
+    A level of 0 refines until the tolerance is met. `dates` is a count of exercise dates or an array of them.
+    """
+    cdef Py_ssize_t row, count = len(options)
+    cdef const Option* option = <Option*>doubles(options, count * sizeof(Option))
+    cdef const Option* model = <Option*>doubles(like, count * sizeof(Option))
+    cdef const double* level = doubles(levels, count * sizeof(double))
+    cdef Reading* out = <Reading*>doubles(readings, count * sizeof(Reading), PyBUF_WRITABLE)
+    cdef Call call
+    call.american, call.nodes, call.steps, call.work = american, nodes, steps, 0
+    call.payoff, call.poll = <void*>payoff, <void*>poll
+    call.date_count = dates if isinstance(dates, int) else len(dates)
+    call.dates = NULL if isinstance(dates, int) else doubles(dates, call.date_count * sizeof(double))
+    call.mode = flush_denormals()
+    try:
+        with nogil:
+            for row in range(count):
+                call.row = row
+                solve_row(&call, option + row, model + row, <int>level[row], out + row)
+    finally:
+        restore_mode(call.mode)
+
+
+def explicit_step(old, new, weights):
+    """Apply 3 x 3 weights at all but the outermost nodes. Rows must be two longer than a multiple of eight."""
+    cdef Py_ssize_t rows = old.shape[0], columns = old.shape[1]
+    cdef const double* source = doubles(old, rows * columns * sizeof(double))
+    cdef double* target = doubles(new, rows * columns * sizeof(double), PyBUF_WRITABLE)
+    cdef const double* stencil = doubles(weights, 9 * sizeof(double))
+    cdef Box box = Box([1, 1], [rows - 1, columns - 1])
+    if columns % 8 != 2:
+        raise ValueError(f"expected rows two longer than a multiple of eight, got {columns}")
+    with nogil:
+        mode = flush_denormals()
+        nine_point(source, target, columns, &box, stencil)
+        restore_mode(mode)

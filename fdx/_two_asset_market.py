@@ -1,0 +1,56 @@
+"""The market for two assets."""
+
+from collections.abc import Iterator, Mapping, Set
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fdx._arguments import Column, numbers
+from fdx._terms import Rule, Terms, finite, not_negative, positive
+
+MAX_DEVIATION = 18  # vol * sqrt(expiry), beyond which the spots at a grid's corners overflow
+
+
+class TwoAssetMarket(Terms):
+    """Two spots and what drives them. `spot`, `vol` and `div_yield` are pairs: the first asset's, then the second's.
+
+    Each number may be an array, and all of them broadcast.
+    """
+
+    _fields = ("spot", "vol", "correlation", "rate", "div_yield")
+    spot: tuple[Column, Column]
+    vol: tuple[Column, Column]
+    correlation: Column
+    rate: Column
+    div_yield: tuple[Column, Column]
+
+    def __init__(
+        self, spot: Any, vol: Any, correlation: ArrayLike, rate: ArrayLike = 0.0, div_yield: Any = (0.0, 0.0)
+    ) -> None:
+        self._set(
+            spot=pair("spot", spot),
+            vol=pair("vol", vol),
+            correlation=numbers("correlation", correlation),
+            rate=numbers("rate", rate),
+            div_yield=pair("div_yield", div_yield),
+        )
+
+    def _rules(self, expiry: Column) -> Iterator[Rule]:
+        for k, (spot, vol) in enumerate(zip(self.spot, self.vol, strict=True)):
+            yield positive(f"spot[{k}]", spot)
+            yield not_negative(f"vol[{k}]", vol)
+            yield f"vol[{k}]", vol, vol * vol * expiry <= MAX_DEVIATION**2, f"at most {MAX_DEVIATION} / sqrt(expiry)"
+        yield "correlation", self.correlation, abs(self.correlation) <= 1, "between -1 and 1"
+        for name, rate in zip(("rate", "div_yield[0]", "div_yield[1]"), (self.rate, *self.div_yield), strict=True):
+            yield finite(name, rate)
+            yield name, rate, abs(rate) * expiry <= 100, "at most 100 / expiry in size"
+
+
+def pair(name: str, value: Any) -> tuple[Column, Column]:
+    try:
+        first, second = () if isinstance(value, str | Mapping | Set) else value
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"{name} must be a pair: the first asset's number or array, then the second's; got {value!r:.80}"
+        ) from None
+    return numbers(f"{name}[0]", first), numbers(f"{name}[1]", second)
