@@ -1,5 +1,6 @@
 """Finite-difference option pricing to a tolerance."""
 
+from fdx._books.tables import TableResult, implied_vol_table, price_table
 from fdx._contracts.barrier import Barrier
 from fdx._contracts.custom import Custom
 from fdx._contracts.digital import Digital
@@ -28,11 +29,14 @@ __all__ = [
     "RateCurve",
     "Result",
     "Status",
+    "TableResult",
     "TwoAsset",
     "TwoAssetMarket",
     "Vanilla",
     "VolCurve",
+    "implied_vol_table",
     "price",
+    "price_table",
 ]
 
 # Pickles name a class by its module. This one is the only name that is promised to last.

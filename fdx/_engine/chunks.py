@@ -10,7 +10,7 @@ from fdx._arguments import Array, whole
 from fdx._terms import Terms
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
+    from concurrent.futures import Executor, Future
 
 Poll: TypeAlias = Callable[[], None]  # kernels call it every few milliseconds, and stop if it raises
 Work: TypeAlias = Callable[[Any, Poll], Array]  # from a flat job to a table with one column a row
@@ -80,21 +80,31 @@ def on_threads(work: Work, job: Terms, chunks: list[slice], deliver: Deliver, th
         raise failures[0]
 
 
+def price_chunk(work: Work, job: Terms) -> Array:
+    """What an executor runs, and the name under which its dashboard shows it."""
+    return work(job, carry_on)
+
+
 def on_executor(work: Work, job: Terms, chunks: list[slice], deliver: Deliver, executor: "Executor", most: int) -> None:
     """Keep at most `most` chunks under way, so that a large book is never copied whole."""
-    from concurrent.futures import FIRST_COMPLETED, Future, wait
+    from queue import SimpleQueue
 
     pending: dict[Future[Array], slice] = {}
+    finished: SimpleQueue[Future[Array]] = SimpleQueue()  # `futures.wait` would miss those that a shutdown cancels
+    if hasattr(executor, "get_executor"):  # a Dask client has `submit` too, but futures of its own
+        executor = executor.get_executor()
 
     def collect(down_to: int) -> None:
         while len(pending) > down_to:
-            for future in wait(pending, return_when=FIRST_COMPLETED).done:
-                deliver(pending.pop(future), future.result())
+            future = finished.get()
+            deliver(pending.pop(future), future.result())
 
     try:
         for rows in chunks:
             collect(most - 1)
-            pending[executor.submit(work, job._rows(job._shape, rows), carry_on)] = rows
+            future = executor.submit(price_chunk, work, job._rows(job._shape, rows))
+            pending[future] = rows
+            future.add_done_callback(finished.put)
         collect(0)
     finally:
         for future in pending:
@@ -102,10 +112,10 @@ def on_executor(work: Work, job: Terms, chunks: list[slice], deliver: Deliver, e
 
 
 @contextmanager
-def progress_bar(total: int, shown: bool) -> Iterator[Callable[[int], Any]]:
-    """Yields a function to call with each count of finished rows."""
-    if not shown:
-        yield lambda count: None
+def progress_bar(total: int, shown: bool | Callable[[int], Any]) -> Iterator[Callable[[int], Any]]:
+    """Yields a function to call with each count of finished rows. `shown` may be that of a bar for a larger job."""
+    if not shown or callable(shown):
+        yield shown or (lambda count: None)
         return
     try:
         from tqdm.auto import tqdm

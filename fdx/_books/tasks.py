@@ -1,0 +1,131 @@
+"""What to work out for each row of a book: its price, or its implied volatility."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fdx._arguments import word
+from fdx._books.book import Book
+from fdx._books.groups import applicable, build, cells, groups, refuse_breaches
+from fdx._books.layout import COLUMNS, REQUIRED
+from fdx._engine.chunks import thread_count
+from fdx._engine.price import DOUBTS, FREE_GREEKS, prepare
+from fdx._engine.pricer import COUNTS, run
+from fdx._result import Status
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+PAIRED = ("delta", "gamma", "vega")
+BUMPED = ("vega", "rho", "correlation_sensitivity")
+REASONS = DOUBTS | {
+    Status.INVALID_INPUT: "the row's values are out of range",
+    Status.BELOW_RANGE: "no volatility gives so low a price",
+    Status.ABOVE_RANGE: "no volatility gives so high a price",
+    Status.NOT_IDENTIFIABLE: "a whole range of volatilities gives this price",
+    Status.LOWEST_ROOT: "a higher volatility may give the same price",
+}
+
+
+@dataclass
+class Task:
+    """The arguments are checked here, so that a fault in one is never blamed on the rows."""
+
+    required: ClassVar[tuple[str, ...]]
+    wanted: ClassVar[frozenset[str]]
+    tol: float | None = None
+    method: Any = None
+    threads: int | None = None
+    executor: "Executor | None" = None
+
+    def __post_init__(self) -> None:
+        thread_count(self.threads)
+        if self.tol is not None and not 0 < self.tol < np.inf:
+            raise ValueError(f"tol must be positive and finite, got {self.tol}")
+
+    def outputs(self, columns: Collection[str]) -> list[str]:
+        """The names of the results, which depend on the book's columns but never on its rows."""
+        raise NotImplementedError
+
+    def solve(self, contract: Any, market: Any, given: dict[str, Any], advance: Any) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def __call__(self, book: Book, advance: Callable[[int], Any] | None) -> dict[str, NDArray[Any]]:
+        """The results of each row, and under `reason` why a row's status is not OK."""
+        faults, names = book.faults, self.outputs(book.numbers)
+        count = len(faults.bad)
+        results = {name: np.full(count, 0 if name in COUNTS else np.nan, COUNTS.get(name, float)) for name in names}
+        if "tol" in book.numbers:
+            tol = book.numbers["tol"]
+            wrong = np.flatnonzero((tol <= 0) | (tol == np.inf))
+            faults.refuse(wrong, lambda row: f"tol must be positive and finite, got {tol[row]}")
+        unsolved = count
+        for group in groups(book):
+            if not len(rows := applicable(book, group, self.required)):
+                continue
+            given = cells(book, rows)
+            try:
+                contract, market = build(given)
+                outputs = self.solve(contract, market, given, advance or False)
+            except ValueError as refusal:
+                faults.refuse(rows, str(refusal))
+                continue
+            unsolved -= len(rows)
+            for name in results.keys() & outputs.keys():
+                results[name][rows] = outputs[name]
+            if (outputs["status"] == Status.INVALID_INPUT).any():
+                refuse_breaches(book, rows, contract, market)
+        if advance:
+            advance(unsolved)
+        status = results["status"]
+        status[faults.bad] = Status.INVALID_INPUT
+        for doubt in np.unique(status[status != Status.OK]):
+            faults.refuse(np.flatnonzero(status == doubt), REASONS[Status(doubt)])
+        return results | {"reason": faults.reasons}
+
+
+@dataclass
+class Pricing(Task):
+    required = (*REQUIRED, "vol")
+    wanted = frozenset(COLUMNS) - {"quote"}
+    greeks: Any = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        names = [self.greeks] if isinstance(self.greeks, str) else self.greeks or ()
+        asked = {word("greeks", name, (*FREE_GREEKS, "cross_gamma", *BUMPED, "all")) for name in names}
+        self.greeks = [name for name in BUMPED if name in asked or "all" in asked]
+
+    def outputs(self, columns: Collection[str]) -> list[str]:
+        names = ["price", "error", "delta", "delta2", "gamma", "gamma2", "cross_gamma", "theta"]
+        for greek in self.greeks:
+            names += [greek, greek + "2"] if greek in PAIRED else [greek]
+        if "spot2" not in columns:
+            names = [name for name in names if not name.endswith(("2", "cross_gamma", "correlation_sensitivity"))]
+        return [*names, "status", "nodes", "steps"]
+
+    def solve(self, contract: Any, market: Any, given: dict[str, Any], advance: Any) -> dict[str, Any]:
+        greeks = [name for name in self.greeks if name != "correlation_sensitivity" or "spot2" in given]
+        job, pricer = prepare(contract, market, given.get("tol", self.tol), greeks, self.method, "flag")
+        return run(pricer, job, self.threads, advance, self.executor)
+
+
+@dataclass
+class Implying(Task):
+    required = (*REQUIRED, "quote")
+    wanted = frozenset(COLUMNS) - {"vol"}
+
+    def outputs(self, columns: Collection[str]) -> list[str]:
+        return ["vol", "error", "status"]
+
+    def solve(self, contract: Any, market: Any, given: dict[str, Any], advance: Any) -> dict[str, Any]:
+        import fdx
+
+        if "spot2" in given:
+            raise ValueError("contract must be on one asset to have an implied volatility")
+        options = {"method": self.method, "threads": self.threads, "executor": self.executor, "progress": advance}
+        tol = given.get("tol", self.tol)
+        return vars(fdx.implied_vol(contract, market, given["quote"], tol=tol, errors="flag", **options))

@@ -1,0 +1,80 @@
+"""From bytes in any usual encoding to lines of text, none of them endless."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+LONGEST_ROW = 4_000_000  # characters; room for a schedule of 100,000 dates
+
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+OTHER_FORMATS = {
+    b"PK\x03\x04": "a workbook or a zip archive: save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "a workbook: save the sheet as CSV",
+    b"\x1f\x8b": "compressed: unpack it into a pipe, as in `gzip -dc BOOK.csv.gz | fdx price -`",
+    b"PAR1\x15": "a Parquet file: load it in Python and call fdx.price_table",
+}
+# Bytes that are not UTF-8 arrive as lone surrogates, and are shown as the commonest code page would show them.
+STRAY = re.compile("[\udc80-\udcff]")
+WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
+
+
+class Unreadable(ValueError):
+    """The file as a whole cannot be read."""
+
+
+class Source(io.RawIOBase):
+    """A file or a pipe whose first bytes can be looked at, and which counts the bytes it has given."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.head = self._unread = file.read(64)
+        self.position = 0
+        self._file = file
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data, self._unread = self._unread[: len(buffer)] or self._file.read(len(buffer)), self._unread[len(buffer) :]
+        buffer[: len(data)] = data
+        self.position += len(data)
+        return len(data)
+
+
+def lines(source: Source, encoding: str | None, notes: list[str]) -> Iterator[str]:
+    """Lines with their ends. A byte-order mark overrules `encoding`."""
+    for magic, what in OTHER_FORMATS.items():
+        if source.head.startswith(magic):
+            raise Unreadable(f"the file is {what}")
+    codec = next((name for mark, name in MARKS.items() if source.head.startswith(mark)), encoding or _unmarked(source))
+    text = io.TextIOWrapper(io.BufferedReader(source), codec, "surrogateescape", newline="")
+    number, noted = 0, False
+    try:
+        while line := text.readline(LONGEST_ROW + 1):
+            number += 1
+            if len(line) > LONGEST_ROW:
+                raise Unreadable(f"line {number} is longer than the limit of {LONGEST_ROW:,} characters")
+            if not line.isascii():
+                line = line.removeprefix("\ufeff")  # also where files were joined end to end
+                if STRAY.search(line):
+                    if encoding or codec != "utf-8":
+                        raise Unreadable(f"line {number} is not valid {codec}")
+                    if not noted:
+                        notes.append(f"line {number} is not UTF-8 and is read as cp1252; --encoding names another")
+                    line, noted = line.translate(WESTERN), True
+            yield line.replace("\0", "") if "\0" in line else line
+    except UnicodeError:
+        raise Unreadable(f"the text after line {number} is not valid {codec}: the file may be cut short") from None
+
+
+def _unmarked(source: Source) -> str:
+    """UTF-16 without its mark shows in the zero half of each Latin letter."""
+    excess = source.head[1::2].count(0) - source.head[::2].count(0)
+    return "utf-8" if 4 * abs(excess) <= len(source.head) else "utf-16-le" if excess > 0 else "utf-16-be"

@@ -1,0 +1,108 @@
+"""The command's arguments."""
+
+import argparse
+import io
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+
+from fdx import __version__
+from fdx._books.conventions import CHOICES, Conventions
+from fdx._books.layout import COLUMNS
+
+EXAMPLE = Path(__file__).with_name("example.csv")
+QUESTIONS = {
+    "date_order": "of day, month and year in a date such as 03/04/2027",
+    "decimal": "the decimal mark in a number such as 1,234",
+    "vol_unit": "whether a volatility of 20 is 2000%% or 20%%",
+    "rate_unit": "the same for rates and yields",
+    "time_unit": "of times written as plain numbers; serial is a spreadsheet's number for a date",
+}
+EPILOG = """\
+A book is a CSV file with one contract a row. It needs the columns kind (call or put), spot, strike, expiry
+(years, or a date with --as-of) and {needed}. It may have rate, div_yield, dividends, exercise and contract
+(vanilla, digital, barrier, step, lookback or two-asset) with that contract's terms. Other columns pass through.
+`fdx price --example` shows them in use.
+
+Exit code: 0 if every row is ok, 1 if some row is not, 2 if the command or the book is refused."""
+
+
+class CommandConventions(Conventions):
+    """Gives its advice as command-line options."""
+
+    def spell(self, option: str, value: str) -> str:
+        return f"--{option.replace('_', '-')} {value}"
+
+    def renaming(self, name: str, heading: str) -> str:
+        plain = heading.isprintable() and len(heading) < 50
+        return f"pass --column {shlex.quote(f'{name}={heading.strip()}') if plain else name + '=NAME'}"
+
+
+def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="fdx",
+        description="Price books of options on finite-difference grids, to a tolerance.",
+        epilog="To begin: fdx price --example",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"fdx {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, needed, summary in (
+        ("price", "vol", "add each row's price, its estimated error and its Greeks"),
+        ("implied-vol", "quote or price", "add the volatility at which each row is worth its quote"),
+    ):
+        command = commands.add_parser(
+            name,
+            help=summary,
+            usage="%(prog)s BOOK.csv [-o FILE] [options]",
+            description=f"Read a book and {summary}.",
+            epilog=EPILOG.format(needed=needed),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        _add_arguments(command, name == "price")
+    options = parser.parse_args(arguments)
+    options.conventions = CommandConventions(**{name: getattr(options, name) for name in ("as_of", *CHOICES)})
+    return options
+
+
+def _add_arguments(command: argparse.ArgumentParser, pricing: bool) -> None:
+    source = command.add_mutually_exclusive_group(required=True) if pricing else command
+    source.add_argument("book", nargs="?" if pricing else None, metavar="BOOK.csv", help="- for standard input")
+    add = command.add_argument
+    if pricing:
+        source.add_argument("--example", action="store_true", help="price a small mixed book that ships with fdx")
+        add("--greeks", type=_names, action="extend", metavar="NAMES", help="more Greeks: vega,rho or all")
+    add("-o", "--output", default="-", metavar="FILE", help="replaced once complete (default: standard output)")
+    add("--tol", type=float, help="in price units (default: 1e-5 of the spot)")
+    add("--as-of", metavar="DATE", help="the day from which dates count: YYYY-MM-DD, or today")
+    add("--threads", type=int, metavar="N", help="default: FDX_NUM_THREADS, or every processor")
+    add("--reasons", action="store_true", help="add a column that says why a row is not ok")
+    add("--keep-format", action="store_true", help="write the book's own separator and decimal mark")
+    add("-q", "--quiet", action="store_true", help="show no progress")
+
+    add = command.add_argument_group("to settle what a book leaves open").add_argument
+    for name, question in QUESTIONS.items():
+        add(f"--{name.replace('_', '-')}", choices=CHOICES[name], help=question)
+    add("--column", type=_choice, action="append", metavar="NAME=HEADING", help="read HEADING as NAME; NAME= for none")
+    add("--encoding", type=_encoding, help="such as cp1251, for a file that is not Unicode")
+    add("--ragged", action="store_true", help="rows may have fewer or more empty cells at their end than the header")
+
+
+def _names(text: str) -> list[str]:
+    return text.lower().replace(",", " ").split()
+
+
+def _choice(text: str) -> tuple[str, str]:
+    name, equals, heading = text.partition("=")
+    if not equals or name not in COLUMNS:
+        raise argparse.ArgumentTypeError(f"must be NAME=HEADING, where NAME is one of {', '.join(COLUMNS)}")
+    return name, heading.strip()
+
+
+def _encoding(name: str) -> str:
+    try:
+        io.TextIOWrapper(io.BytesIO(), name)
+    except LookupError:
+        raise argparse.ArgumentTypeError(f"{name!r} is no text encoding") from None
+    return name
