@@ -77,7 +77,7 @@ cdef int count_zooms(const Call* call, const Option* option, double speed) noexc
     cdef double shortest = 1
     cdef Py_ssize_t k
     if call.american:
-        shortest = 1 / fmax(4, 4 * speed * speed)
+        shortest = 1 / fmax(64 if shape_of(option) == SMALLER else 4, 4 * speed * speed)
     for k in range(min(call.date_count, 2) if call.dates else 0):
         if call.dates[k] > 0:
             shortest = fmin(shortest, 4 * exercise_date(call, option, k))
