@@ -11,6 +11,7 @@ from fdx._terms import Terms
 MAX_NODES = 100_000
 MAX_STEPS = 10_000_000
 SCHEMES = ("explicit", "implicit", "crank-nicolson", "tr-bdf2", "bdf2", "compact")
+PLANE_SCHEMES = ("nine-point", "kamrad-ritchken")  # for two assets only
 SMOOTHINGS = ("none", "cell-average", "black-scholes", "high-order")
 
 
@@ -20,6 +21,7 @@ class Method(Terms):
     Given `nodes` or `steps` there is one solve, and `error` is NaN. Otherwise the grid is refined until `tol` is met.
 
     scheme: "explicit", "implicit", "crank-nicolson", "tr-bdf2", "bdf2", or "compact" (order 2 in time, 4 in space).
+        For two assets: "compact", "nine-point" (which "explicit" also means) or "kamrad-ritchken".
     nodes: how many, or the spots at which to put them.
     steps: how many in all. Each interval between two dates gets its share, and at least one.
     coordinate: "log" or "spot": the variable in which differences are taken.
@@ -32,6 +34,7 @@ class Method(Terms):
     domain: the lowest and the highest spot of the grid.
     placement: put barriers and levels, or else the strike, on a "node" or "midway" between two.
     reflection: a lookback's boundary: "centred" or "cheuk-vorst".
+    corner: the skew stencil at the corners of a two-asset grid: "axes" or "diagonal".
     relaxation, psor_tol, max_iterations: PSOR's factor (1 is Gauss-Seidel), its bound on the 2-norm of a sweep's
         change in price units, and the most sweeps in one step.
     allow_unstable: run an unstable explicit grid instead of refusing it.
@@ -39,7 +42,7 @@ class Method(Terms):
 
     _fields = (
         *("scheme", "nodes", "steps", "coordinate", "exact_forward", "boundary", "smoothing", "exercise_solver"),
-        *("rannacher", "concentration", "domain", "placement", "reflection"),
+        *("rannacher", "concentration", "domain", "placement", "reflection", "corner"),
         *("relaxation", "psor_tol", "max_iterations", "allow_unstable"),
     )
     scheme: str | None
@@ -55,6 +58,7 @@ class Method(Terms):
     domain: tuple[float, ...] | None
     placement: str | None
     reflection: str | None
+    corner: str | None
     relaxation: float | None
     psor_tol: float | None
     max_iterations: int | None
@@ -76,6 +80,7 @@ class Method(Terms):
         domain: tuple[float, float] | None = None,
         placement: str | None = None,
         reflection: str | None = None,
+        corner: str | None = None,
         relaxation: float | None = None,
         psor_tol: float | None = None,
         max_iterations: int | None = None,
@@ -83,7 +88,7 @@ class Method(Terms):
     ) -> None:
         solvers = ("psor", "brennan-schwartz", "policy-iteration")
         self._set(
-            scheme=_optional(word, "scheme", scheme, SCHEMES),
+            scheme=_optional(word, "scheme", scheme, SCHEMES + PLANE_SCHEMES),
             nodes=_optional(_nodes, "nodes", nodes),
             steps=_optional(whole, "steps", steps, 1, MAX_STEPS),
             coordinate=_optional(word, "coordinate", coordinate, ("log", "spot")),
@@ -96,6 +101,7 @@ class Method(Terms):
             domain=_optional(_domain, "domain", domain),
             placement=_optional(word, "placement", placement, ("node", "midway")),
             reflection=_optional(word, "reflection", reflection, ("centred", "cheuk-vorst")),
+            corner=_optional(word, "corner", corner, ("axes", "diagonal")),
             relaxation=_optional(_inside, "relaxation", relaxation, 0, 2, "between 0 and 2"),
             psor_tol=_optional(_inside, "psor_tol", psor_tol, 0, np.inf, "positive"),
             max_iterations=_optional(whole, "max_iterations", max_iterations, 1, 10_000_000),
@@ -111,6 +117,8 @@ class Method(Terms):
 
         if self.scheme == "explicit":
             refuse(("exercise_solver",), "the explicit scheme solves no system, and takes the plain maximum")
+        if self.boundary not in (None, "skew"):
+            refuse(("corner",), "it belongs to boundary='skew'")
         if self.scheme not in (None, "crank-nicolson", "compact"):
             refuse(("rannacher",), f"it damps Crank-Nicolson steps, and the scheme is {self.scheme!r}")
         if self.exercise_solver != "psor":

@@ -26,9 +26,9 @@ class Job(Terms):
     def tolerance(self) -> Column:
         return DEFAULT_TOL * self.contract._scale(self.market) if self.tol is None else self.tol
 
-    def checked(self, errors: str) -> "Job":
+    def checked(self, errors: str, more: Iterable[Rule] = ()) -> "Job":
         """This job, after raising on the first bad value or flagging every row that has one."""
-        rules = chain(self.contract._rules(self.market), self.market._rules(self.contract.expiry))
+        rules = chain(self.contract._rules(self.market), self.market._rules(self.contract.expiry), more)
         if self.tol is not None:
             rules = chain(rules, [("tol", self.tol, (self.tol > 0) & (self.tol < np.inf), "positive and finite")])
         if not self._shape:

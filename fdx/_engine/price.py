@@ -15,6 +15,7 @@ from fdx._engine.one_asset import OneAssetPricer
 from fdx._engine.pricer import Pricer, run
 from fdx._engine.two_asset.pricer import TwoAssetPricer
 from fdx._market import Market
+from fdx._method import PLANE_SCHEMES, Method
 from fdx._result import AccuracyWarning, Result, Status
 from fdx._two_asset_market import TwoAssetMarket
 
@@ -70,11 +71,13 @@ def prepare(contract: Any, market: Any, tol: Any, greeks: Any, method: Any, erro
             raise TypeError(f"market must be a TwoAssetMarket for a TwoAsset, got {market!r:.80}")
         job = Job(contract, market, None if tol is None else numbers("tol", tol))
         two = TwoAssetPricer(method, _bumped(greeks, TwoAssetPricer.free_greeks, TwoAssetPricer.other_greeks))
-        return job.checked(errors), two
+        return job.checked(errors, two.rules(job)), two
     if not isinstance(contract, OneAsset):
         raise TypeError(f"contract must be one of fdx's contracts, such as Vanilla, got {contract!r:.80}")
     if not isinstance(market, Market):
         raise TypeError(f"market must be a Market for a {type(contract).__name__}, got {market!r:.80}")
+    if isinstance(method, Method) and (method.scheme in PLANE_SCHEMES or method.corner):
+        raise ValueError(f"corner and the schemes {PLANE_SCHEMES} are for two assets, got {method!r}")
     pricer = OneAssetPricer(method, _bumped(greeks, FREE_GREEKS, ("vega", "rho")), contract, market)
     if market.vol is None:
         raise ValueError("vol must be given to price; a market without one is for implied_vol")

@@ -1,5 +1,6 @@
 """From a job on two assets to its table of outputs."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 from fdx._arguments import Array
 from fdx._engine.chunks import Poll
 from fdx._engine.two_asset.compact import Compact
+from fdx._engine.two_asset.explicit import Explicit
 from fdx._engine.two_asset.greeks import complete_derivatives, sensitivity, spot_greeks
+from fdx._engine.two_asset.methods import checked, is_explicit
 from fdx._engine.two_asset.tables import (
     AMOUNT,
     CASH,
@@ -22,6 +25,8 @@ from fdx._engine.two_asset.tables import (
     STEPS,
     TOL,
     VALUE,
+    VOL,
+    VOL2,
     YIELD,
     YIELD2,
     Solver,
@@ -29,6 +34,7 @@ from fdx._engine.two_asset.tables import (
 )
 from fdx._method import Method
 from fdx._result import Status
+from fdx._terms import Rule
 
 
 class TwoAssetPricer:
@@ -36,38 +42,54 @@ class TwoAssetPricer:
     other_greeks = ("vega", "rho", "correlation_sensitivity")
     grain = 4
 
-    def __init__(self, method: Method | None, greeks: tuple[str, ...]) -> None:
-        self.method = method
+    def __init__(self, method: Any, greeks: tuple[str, ...]) -> None:
+        self.method, self.greeks = checked(method), greeks
         self.sensitivities = (*greeks, "vega2") if "vega" in greeks else greeks
         self.outputs: tuple[str, ...] = (
             *("price", "error", "delta", "delta2", "gamma", "gamma2", "cross_gamma", "theta"),
             *(*self.sensitivities, "status", "nodes", "steps"),
         )
 
+    def rules(self, job: Any) -> Iterator[Rule]:
+        if is_explicit(self.method):
+            (vol, vol2), expiry = job.market.vol, job.contract.expiry
+            still = (expiry == 0) | ((vol == 0) & (vol2 == 0))
+            for k, own in enumerate((vol, vol2)):
+                # The drift may be at most 100 deviations, or no grid within the limits resolves both.
+                carry = abs(job.market.rate - job.market.div_yield[k])
+                enough = (own > 0) & (100 * own >= carry * abs(expiry) ** 0.5)
+                yield f"vol[{k}]", own, still | enough, "positive and not dwarfed by the drift for an explicit scheme"
+
     def __call__(self, job: Any, poll: Poll, /) -> Array:
         with np.errstate(all="ignore"):
             options = tabulate(job)
             valid = ~np.isnan(options[:, TOL])
-            if valid.all():
-                return self._price(job, options, poll)
+            moving = options[:, EXPIRY] * (options[:, VOL] + options[:, VOL2]) > 0
             table = np.full((len(self.outputs), len(options)), np.nan)
             table[-3:] = [[Status.INVALID_INPUT], [0], [0]]
-            if valid.any():
-                table[:, valid] = self._price(job._rows(job._shape, np.flatnonzero(valid)), options[valid], poll)
+            for rows, method in ((valid & moving, self.method), (valid & ~moving, None)):  # the rest are exact limits
+                if rows.all():
+                    return self._price(job, options, method, poll)
+                if rows.any():
+                    table[:, rows] = self._price(
+                        job._rows(job._shape, np.flatnonzero(rows)), options[rows], method, poll
+                    )
             return table
 
-    def _price(self, job: Any, options: Array, poll: Poll) -> Array:
+    def _price(self, job: Any, options: Array, method: Method | None, poll: Poll) -> Array:
         contract = job.contract
         european = contract.exercise == "european"
         sides = contract._side * np.ones(len(options))
-        by_parity = european and contract.on in ("spread", "basket") and self.method is None
+        by_parity = european and contract.on in ("spread", "basket") and method is None
         forwards = _turn_out_of_the_money(options, sides) if by_parity else None
 
-        solver: Solver = Compact(options, sides, contract, self.method, poll)
+        solver: Solver = (Explicit if is_explicit(method) else Compact)(options, sides, contract, method, poll)
         readings, status = solver.solve()
+        overflowed = ~np.isfinite(readings[:, VALUE]) & (status != Status.UNSTABLE)
+        readings[overflowed, ERROR], status[overflowed] = np.inf, Status.TOL_NOT_MET
         complete_derivatives(solver, options, readings)
         columns = {name: sensitivity(name, solver, options, readings) for name in self.sensitivities if not european}
-        if self.method is None:
+        if method is None:
             np.maximum(readings[:, VALUE], 0, out=readings[:, VALUE])
         if forwards is not None:
             readings[:, VALUE] += forwards.sum(axis=1)
