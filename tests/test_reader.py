@@ -13,8 +13,8 @@ from fdx._books.book import BookReader
 from fdx._books.columns import Faults
 from fdx._books.conventions import Conventions
 from fdx._books.tasks import Pricing
-from fdx._cli.lines import LONGEST_ROW, Source, Unreadable, lines
-from fdx._cli.reader import BATCH_CHARACTERS, BATCH_ROWS, Reader
+from fdx._cli.decoding import BLOCK, LONGEST_ROW, Source, Unreadable, blocks
+from fdx._cli.reader import Reader
 
 CLEAN = """\
 desk,kind,spot,strike,expiry,vol,rate,div_yield,exercise
@@ -63,7 +63,7 @@ SAVED = {
 
 def opened(data, notes=None, encoding=None, ragged=False):
     file = io.BytesIO(data.encode() if isinstance(data, str) else data) if isinstance(data, str | bytes) else data
-    return Reader(lines(Source(file), encoding, [] if notes is None else notes), Pricing.required, {}, ragged)
+    return Reader(blocks(Source(file), encoding, [] if notes is None else notes), Pricing.required, {}, ragged)
 
 
 def read(data, **conventions):
@@ -73,8 +73,8 @@ def read(data, **conventions):
     books.point_is_usual = reader.separator != ";"
     batch = next(reader.batches())
     assert not batch.misshapen
-    columns = {name: [row[position] for row in batch.rows] for name, position in books.layout.positions.items()}
-    book = books.read(columns, Faults(len(batch.rows)))
+    columns = {name: batch.columns[position] for name, position in books.layout.positions.items()}
+    book = books.read(columns, Faults(len(batch.lines)))
     values = {name: numbers.tolist() for name, numbers in book.numbers.items()}
     values |= {name: [coded.values[code] for code in coded.codes] for name, coded in book.choices.items()}
     return values, book.faults.reasons.tolist()
@@ -92,14 +92,14 @@ def column(name, *cells, **conventions):
 @pytest.mark.parametrize("how", SAVED)
 def test_a_book_reads_the_same_however_it_was_saved(how):
     assert read(SAVED[how]) == (NUMBERS | {"kind": ["call", "put"], "exercise": ["american", 4]}, ["", ""])
-    assert [row[0].strip() for row in next(opened(SAVED[how]).batches()).rows] == ["Zürich", "São Paulo"]
+    assert [cell.strip() for cell in next(opened(SAVED[how]).batches()).columns[0]] == ["Zürich", "São Paulo"]
 
 
 def test_a_code_page_is_noted_and_can_be_named():
     data, notes = CLEAN.replace("Zürich", "Москва").replace("ã", "a").encode("cp1251"), []
     opened(data, notes)
     assert notes == ["line 2 is not UTF-8 and is read as cp1252; --encoding names another"]
-    assert next(opened(data, encoding="cp1251").batches()).rows[0][0] == "Москва"
+    assert next(opened(data, encoding="cp1251").batches()).columns[0][0] == "Москва"
     with pytest.raises(Unreadable, match="line 2 is not valid utf-8"):
         opened(data, encoding="utf-8")
 
@@ -227,7 +227,7 @@ def test_rows_know_their_lines_and_a_row_of_another_width_is_refused():
     text = 'Title\nnote,kind,spot,expiry,vol,lower\n"a\nb",p,9,1,.2,\n\nc,p,9,1,.2\nd,p,9,1,.2,,\ne,p,1,234,1,.2,8\n'
     batch = next(opened(text).batches())
     assert (batch.lines, list(batch.misshapen)) == ([3, 6, 7, 8], [1, 2, 3])
-    assert batch.rows[3] == ["e", "p", "1", "234", "1", ".2,8"]
+    assert [cells[3] for cells in batch.columns] == ["e", "p", "1", "234", "1", ".2,8"]
     assert list(next(opened(text, ragged=True).batches()).misshapen) == [3]
 
 
@@ -278,11 +278,13 @@ def test_an_endless_file_is_refused_at_the_limit(start, piece, cause):
     file = Endless(start, piece)
     with pytest.raises(Unreadable, match=cause):
         list(opened(file).batches())
-    assert file.given < 1.1 * LONGEST_ROW
+    assert file.given < LONGEST_ROW + 2 * BLOCK
 
 
-@pytest.mark.parametrize("note", ["x", "x" * 100_000], ids=["short rows", "long rows"])
-def test_a_batch_is_bounded_in_rows_and_in_bytes(note):
-    file = Endless("note,kind,spot,expiry,vol\n", f"{note},put,9,1,0.2\n")
-    assert all(len(batch.rows) <= BATCH_ROWS for batch in islice(opened(file).batches(), 2))
-    assert file.given < 2.1 * BATCH_CHARACTERS
+@pytest.mark.parametrize(
+    "row", ["x,put,9,1,0.2", '"x",put,9,1,0.2', "x", '"' + "x\n" * 50_000 + '",put,9,1,0.2'], ids=range(4)
+)
+def test_a_batch_is_bounded_however_long_the_file(row):
+    file = Endless("note,kind,spot,expiry,vol\n", row + "\n")
+    assert all(len(batch.lines) < 100_000 for batch in islice(opened(file).batches(), 2))
+    assert file.given < 6 * BLOCK

@@ -114,6 +114,6 @@ def _hashable(cell: Any) -> Any:
     """Lists, arrays and Arrow's structs as tuples."""
     if isinstance(cell, dict):
         cell = [cell["time"], cell["amount"]] if cell.keys() == {"time", "amount"} else list(cell.items())
-    if isinstance(cell, list | tuple) or getattr(cell, "ndim", 0):
+    if isinstance(cell, list | tuple) or getattr(cell, "ndim", 0) > 0:
         return tuple(map(_hashable, cell))
     return cell if cell.__hash__ else repr(cell)

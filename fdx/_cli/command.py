@@ -4,8 +4,8 @@ import os
 import sys
 from argparse import Namespace
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import ExitStack
-from itertools import chain
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from fdx._books.book import Book, BookReader
 from fdx._books.columns import Faults
 from fdx._books.tasks import Implying, Pricing, Task
-from fdx._cli.lines import Source, lines
+from fdx._cli.decoding import Source, blocks
 from fdx._cli.options import EXAMPLE
 from fdx._cli.progress import Progress
 from fdx._cli.reader import Batch, Reader
@@ -30,7 +30,7 @@ class Tally:
         self.counts: Counter[Status] = Counter()
         self.listed: list[tuple[int, str]] = []
 
-    def add(self, lines: list[int], results: dict[str, Any]) -> None:
+    def add(self, lines: Sequence[int], results: dict[str, Any]) -> None:
         for status in map(Status, np.unique(results["status"])):
             rows = np.flatnonzero(results["status"] == status)
             if status != Status.OK:
@@ -72,7 +72,7 @@ def run(options: Namespace) -> int:
 
 def _stream(file: BinaryIO, task: Task, options: Namespace, tally: Tally, notes: list[str]) -> None:
     source, chosen = Source(file), dict(options.column or ())
-    reader = Reader(lines(source, options.encoding, notes), task.required, chosen, options.ragged)
+    reader = Reader(blocks(source, options.encoding, notes), task.required, chosen, options.ragged)
     books = BookReader(reader.header, task.wanted, task.required, options.conventions, chosen)
     books.point_is_usual = reader.separator != ";"
     outputs = [name for name in task.outputs(books.layout.positions) if name not in ("nodes", "steps")]
@@ -90,12 +90,11 @@ def _stream(file: BinaryIO, task: Task, options: Namespace, tally: Tally, notes:
     with opened(options.output) as write:
         try:
             for batch in reader.batches():
-                progress.begin(len(batch.rows), source.position)
-                columns = _columns(batch)
-                results = task(_read(books, batch, columns), progress.advance if shown else None)
+                progress.begin(len(batch.lines), source.position)
+                results = task(_read(books, batch), progress.advance if shown else None)
                 if options.output == "-" and sys.stdout.isatty():
                     progress.clear()
-                write(("" if tally.counts else heading()) + writer.rows(columns, results))
+                write(("" if tally.counts else heading()) + writer.rows(batch.columns, results))
                 tally.add(batch.lines, results)
             if not tally.counts:
                 write(heading())
@@ -105,15 +104,10 @@ def _stream(file: BinaryIO, task: Task, options: Namespace, tally: Tally, notes:
     notes += books.notes
 
 
-def _columns(batch: Batch) -> list[list[str]]:
-    cells, width = list(chain.from_iterable(batch.rows)), len(batch.rows[0])
-    return [cells[position::width] for position in range(width)]
-
-
-def _read(books: BookReader, batch: Batch, columns: list[list[str]]) -> Book:
-    faults = Faults(len(batch.rows))
+def _read(books: BookReader, batch: Batch) -> Book:
+    faults = Faults(len(batch.lines))
     faults.refuse(np.array(list(batch.misshapen), np.intp), batch.misshapen.__getitem__)
-    known = {name: columns[position] for name, position in books.layout.positions.items()}
+    known = {name: batch.columns[position] for name, position in books.layout.positions.items()}
     if batch.misshapen:  # their cells may lie in the wrong columns, and must not count as evidence
         known = {name: ["" if bad else x for x, bad in zip(c, faults.bad, strict=True)] for name, c in known.items()}
     return books.read(known, faults)

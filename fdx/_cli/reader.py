@@ -1,94 +1,114 @@
-"""From lines of text to a header and batches of rows."""
+"""From blocks of text to a header and batches of rows."""
 
 import csv
+import io
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from itertools import chain, islice
+from dataclasses import dataclass
+from itertools import chain, islice, repeat
 
 from fdx._books.layout import COLUMNS, find_columns
-from fdx._cli.lines import LONGEST_ROW, Unreadable
+from fdx._cli.decoding import BLOCK, LONGEST_ROW, Unreadable
 
 SEPARATORS = ",;\t|"
 MOST_COLUMNS = 16_384
 HEADER_WITHIN = 100  # lines
-BATCH_ROWS, BATCH_CELLS, BATCH_CHARACTERS = 16_384, 1 << 19, 1 << 23
+BATCH_CELLS = 1 << 18
 FILLER = re.compile(r"[\s\x1a]*(```\w*\s*)?")  # an old end-of-file mark, or the fence around pasted text
 
 
 @dataclass
 class Batch:
-    """Rows as wide as the header."""
+    """Some rows, by column."""
 
-    rows: list[list[str]] = field(default_factory=list)
-    lines: list[int] = field(default_factory=list)  # on which each row starts
-    misshapen: dict[int, str] = field(default_factory=dict)  # the rows that were not as wide, each with a reason
+    columns: list[list[str]]
+    lines: Sequence[int]  # on which each row starts
+    misshapen: dict[int, str]  # the rows that were not as wide as the header, each with a reason
 
 
 class Reader:
     """Skips what lies above the header, blank rows, and the header where it comes again."""
 
-    def __init__(self, lines: Iterator[str], required: Collection[str], chosen: Mapping[str, str], ragged: bool):
+    def __init__(self, blocks: Iterator[str], required: Collection[str], chosen: Mapping[str, str], ragged: bool):
         csv.field_size_limit(max(csv.field_size_limit(), LONGEST_ROW + 1))
-        top, size = [], 0
-        for line in islice(lines, HEADER_WITHIN):
-            top.append(line)
-            if (size := size + len(line)) > LONGEST_ROW:
-                break
+        self._blocks, self._ragged = blocks, ragged
+        first = next(blocks, "")
+        top = list(islice(io.StringIO(first, newline=""), HEADER_WITHIN))
         self._line, self.separator = _find_header(top, required, chosen)
-        self._lines, self._ragged = chain(top[self._line :], lines), ragged
-        self._records = self._read()
-        _, _, self.header = next(self._records)
+        _, _, self.header = next(self._records(first[sum(map(len, top[: self._line])) :]))
 
     def batches(self) -> Iterator[Batch]:
-        header, width = self.header, len(self.header)
-        most = min(BATCH_ROWS, BATCH_CELLS // width)
-        batch, size = Batch(), 0
-        for line, length, row in self._records:
-            if len(row) != width or not row[0].strip():
-                if FILLER.fullmatch("".join(row)):
-                    continue
-                row = self._fitted(row, batch)
-            elif row == header:
-                continue
-            batch.rows.append(row)
-            batch.lines.append(line)
-            size += length
-            if len(batch.rows) == most or size > BATCH_CHARACTERS:
+        for block in chain([self._unread.read()], self._blocks):
+            if batch := self._split(block):
                 yield batch
-                batch, size = Batch(), 0
-        if batch.rows:
-            yield batch
+            else:
+                yield from self._parsed(block)
 
-    def _fitted(self, row: list[str], batch: Batch) -> list[str]:
+    def _split(self, block: str) -> Batch | None:
+        """The quick way, for a block in which each line is a full row and nothing is quoted, padded or blank."""
+        separator, width = self.separator, len(self.header)
+        text = "\n" + block.replace("\r\n", "\n")
+        if any(mark in text for mark in ('"', "\r", "`", separator + " ", "\n ")):
+            return None
+        lines = text[1:].removesuffix("\n").split("\n")
+        if set(map(str.count, lines, repeat(separator))) != {width - 1} or separator.join(self.header) in lines:
+            return None
+        if re.search(rf"\n[{separator}\s\x1a]+(?:\n|\Z)", text):
+            return None
+        self._line += len(lines)
+        cells = separator.join(lines).split(separator)
+        return self._batch(cells, range(self._line - len(lines) + 1, self._line + 1), {})
+
+    def _parsed(self, block: str) -> Iterator[Batch]:
+        header, width = self.header, len(self.header)
+        cells, lines, misshapen, size = list[str](), list[int](), dict[int, str](), 0
+        for line, length, row in self._records(block):
+            if row == header or FILLER.fullmatch("".join(row)):
+                continue
+            if len(row) != width:
+                row, fault = self._fitted(row)
+                if fault:
+                    misshapen[len(lines)] = fault
+            cells += row
+            lines.append(line)
+            size += length
+            if len(cells) >= BATCH_CELLS or size > 2 * BLOCK:
+                yield self._batch(cells, lines, misshapen)
+                cells, lines, misshapen, size = [], [], {}, 0
+        if lines:
+            yield self._batch(cells, lines, misshapen)
+
+    def _batch(self, cells: list[str], lines: Sequence[int], misshapen: dict[int, str]) -> Batch:
+        width = len(self.header)
+        return Batch([cells[position::width] for position in range(width)], lines, misshapen)
+
+    def _fitted(self, row: list[str]) -> tuple[list[str], str]:
         """A missing or a stray separator moves the later cells into other columns, so such a row is refused."""
         width = len(self.header)
-        spilt = any(cell.strip() for cell in row[width:])
-        if spilt or (len(row) != width and not self._ragged):
-            advice = f"put quotes around any cell that holds {self.separator!r}" if len(row) > width else ""
-            if not spilt:
-                advice += ", or, " * bool(advice) + "if only empty cells at its end differ, pass --ragged"
-            cells = f"{len(row):,} cell{'s' * (len(row) != 1)}"
-            batch.misshapen[len(batch.rows)] = f"the row has {cells} and the header {width:,}; {advice}"
-        if spilt:
-            return [*row[: width - 1], self.separator.join(row[width - 1 :])]
-        return row[:width] + [""] * (width - len(row))
+        fault = f"the row has {len(row):,} cell{'s' * (len(row) != 1)} and the header {width:,}; "
+        if any(cell.strip() for cell in row[width:]):
+            advice = f"put quotes around any cell that holds {self.separator!r}"
+            return [*row[: width - 1], self.separator.join(row[width - 1 :])], fault + advice
+        advice = "if they differ only by empty cells at the end, pass --ragged"
+        return row[:width] + [""] * (width - len(row)), "" if self._ragged else fault + advice
 
-    def _read(self) -> Iterator[tuple[int, int, list[str]]]:
-        """Each row's first line, its length and its cells."""
+    def _records(self, block: str) -> Iterator[tuple[int, int, list[str]]]:
+        """Each row's first line, its length and its cells. A quoted cell may lead on into the next block."""
         taken: list[str] = []  # the lines of the row being read
         length = 0
 
         def feed() -> Iterator[str]:
-            nonlocal length
-            for line in self._lines:
-                taken.append(line)
-                if (length := length + len(line)) > LONGEST_ROW:
-                    raise Unreadable(
-                        f"line {self._line + 1}: a quote is still open after the limit of {LONGEST_ROW:,} characters"
-                    )
-                yield line
+            nonlocal length, block
+            while block:
+                self._unread = io.StringIO(block, newline="")
+                for line in self._unread:
+                    taken.append(line)
+                    if (length := length + len(line)) > LONGEST_ROW:
+                        limit = f"the limit of {LONGEST_ROW:,} characters"
+                        raise Unreadable(f"line {self._line + 1}: a quote is still open after {limit}")
+                    yield line
+                block = next(self._blocks, "") if taken else ""
 
         strict = csv.reader(feed(), delimiter=self.separator, skipinitialspace=True, strict=True)
         while True:
@@ -104,8 +124,8 @@ class Reader:
                 return
             if len(row) > MOST_COLUMNS:
                 raise Unreadable(f"line {self._line + 1} has more than the limit of {MOST_COLUMNS:,} columns")
-            yield self._line + 1, length, row
             self._line += len(taken)
+            yield self._line - len(taken) + 1, length, row
             taken.clear()
             length = 0
 

@@ -5,6 +5,7 @@ import re
 import secrets
 import stat
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -70,12 +71,13 @@ class Writer:
 
 def _apart(headings: list[str], outputs: list[str]) -> list[str]:
     clashing, taken = set(map(key, outputs)), set(map(key, headings))
-    renamed = []
+    renamed, count = [], Counter[str]()
     for heading in headings:
-        name, count = heading, 1
+        name, stem = heading, key(heading)
         if key(split_unit(heading)[0]) in clashing:
             while key(name) in taken:
-                name, count = f"input{count if count > 1 else ''}_{heading.strip()}", count + 1
+                count[stem] += 1
+                name = f"input{count[stem] if count[stem] > 1 else ''}_{heading.strip()}"
             taken.add(key(name))
         renamed.append(name)
     return renamed

@@ -1,4 +1,4 @@
-"""From bytes in any usual encoding to lines of text, none of them endless."""
+"""From bytes in any usual encoding to blocks of whole lines, none of them endless."""
 
 import codecs
 import io
@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 LONGEST_ROW = 4_000_000  # characters; room for a schedule of 100,000 dates
+BLOCK = 1 << 20  # characters
 
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -48,30 +49,37 @@ class Source(io.RawIOBase):
         return len(data)
 
 
-def lines(source: Source, encoding: str | None, notes: list[str]) -> Iterator[str]:
-    """Lines with their ends. A byte-order mark overrules `encoding`."""
+def blocks(source: Source, encoding: str | None, notes: list[str]) -> Iterator[str]:
+    """A byte-order mark overrules `encoding`."""
     for magic, what in OTHER_FORMATS.items():
         if source.head.startswith(magic):
             raise Unreadable(f"the file is {what}")
     codec = next((name for mark, name in MARKS.items() if source.head.startswith(mark)), encoding or _unmarked(source))
     text = io.TextIOWrapper(io.BufferedReader(source), codec, "surrogateescape", newline="")
-    number, noted = 0, False
+    line, noted = 1, False
     try:
-        while line := text.readline(LONGEST_ROW + 1):
-            number += 1
-            if len(line) > LONGEST_ROW:
-                raise Unreadable(f"line {number} is longer than the limit of {LONGEST_ROW:,} characters")
-            if not line.isascii():
-                line = line.removeprefix("\ufeff")  # also where files were joined end to end
-                if STRAY.search(line):
-                    if encoding or codec != "utf-8":
-                        raise Unreadable(f"line {number} is not valid {codec}")
-                    if not noted:
-                        notes.append(f"line {number} is not UTF-8 and is read as cp1252; --encoding names another")
-                    line, noted = line.translate(WESTERN), True
-            yield line.replace("\0", "") if "\0" in line else line
+        while block := text.read(BLOCK):
+            last = max(block.rfind("\n"), block.rfind("\r")) + 1
+            block += text.readline(LONGEST_ROW + 1)
+            if len(block) - last > LONGEST_ROW:
+                line += _line_ends(block[:last])
+                raise Unreadable(f"line {line} is longer than the limit of {LONGEST_ROW:,} characters")
+            if not block.isascii() and (stray := STRAY.search(block)):
+                where = f"line {line + _line_ends(block[: stray.start()])}"
+                if encoding or codec != "utf-8":
+                    raise Unreadable(f"{where} is not valid {codec}")
+                if not noted:
+                    notes.append(f"{where} is not UTF-8 and is read as cp1252; --encoding names another")
+                block, noted = block.translate(WESTERN), True
+            line += _line_ends(block)
+            if block := block.replace("\0", "").replace("\ufeff", ""):  # joined files have marks inside
+                yield block
     except UnicodeError:
-        raise Unreadable(f"the text after line {number} is not valid {codec}: the file may be cut short") from None
+        raise Unreadable(f"the text is not valid {codec}: the file may be damaged or cut short") from None
+
+
+def _line_ends(text: str) -> int:
+    return text.count("\n") + (text.count("\r") - text.count("\r\n") if "\r" in text else 0)
 
 
 def _unmarked(source: Source) -> str:
