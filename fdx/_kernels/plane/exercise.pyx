@@ -24,7 +24,7 @@ cdef Cost cost_of_waiting(const Option* option, const Worth* worth, double dt) n
     return cost
 
 
-cdef void exercise(Grid* grid, Shape shape, const Worth* worth, const Cost* cost) noexcept nogil:
+cdef void exercise(Grid* grid, Shape shape, const Worth* worth, const Cost* cost, const Ridge* ridge) noexcept nogil:
     cdef Py_ssize_t i, j, start = grid.box.start[1] // LANES, stop = grid.box.stop[1] // LANES
     cdef const vec* first = <vec*>grid.growth[0][1]
     cdef const vec* second = <vec*>grid.growth[1][1]
@@ -33,10 +33,13 @@ cdef void exercise(Grid* grid, Shape shape, const Worth* worth, const Cost* cost
     cdef vec share0 = splat(cost.share[0]), share1 = splat(cost.share[1])
     cdef vec a0 = splat(SLOPE[0]), a1 = splat(SLOPE[1]), a2 = splat(SLOPE[2])
     cdef vec b0 = splat(LIFT[0]), b1 = splat(LIFT[1]), b2 = splat(LIFT[2])
+    cdef Crossing crossing = Crossing(NULL, [0, 0, 0, 0])
     cdef vec p0, q0, p, q, best, payoff, c, d, held, excess
     for i in range(grid.box.start[0], grid.box.stop[0]):
         row = <vec*>(grid.values + i * grid.stride)
         p0, q0 = splat(worth.amount[0] * grid.growth[0][0][i]), splat(worth.amount[1] * grid.growth[1][0][i])
+        if shape == SMALLER:
+            crossing = cross_ridge(ridge, grid, worth, i)
         for j in range(start, stop):
             p, q, held = p0 * first[j], q0 * second[j], row[j]
             if shape == SUM:
@@ -47,6 +50,9 @@ cdef void exercise(Grid* grid, Shape shape, const Worth* worth, const Cost* cost
             d = held - payoff
             excess = vmax(vmax(madd(a0, d, b0 * c), madd(a1, d, b1 * c)), vmax(madd(a2, d, b2 * c), splat(0)))
             row[j] = vmax(held, payoff + excess)
+        if crossing.nodes:
+            for j in range(4):
+                crossing.nodes[j] = fmax(crossing.nodes[j], crossing.values[j])
 
 
 cdef inline void mend_kink(double* pair, double before, double after, double sign) noexcept nogil:
@@ -98,31 +104,3 @@ cdef void mend_row(
             after = p * block.along[0][j + 1] - q * block.along[1][j + 1]
             if (before > 0) != (after > 0):
                 mend_kink(row + j, before, after, -1)
-
-
-cdef void exercise_on_ridge(Grid* grid, const Worth* worth) noexcept nogil:
-    """The best place to exercise may be the ridge alone, which runs between the nodes and would be missed by O(h).
-
-    In each row, the two nodes on either side are worth at least the parabola through the ridge and the next two.
-    """
-    cdef double gap = (grid.loading[0][1] - grid.loading[1][1]) * grid.h
-    cdef double tilt = (grid.loading[0][0] - grid.loading[1][0]) * grid.h
-    cdef double offset = log(worth.amount[0] / worth.amount[1]), at, payoff, x, near, slope, bend
-    cdef Py_ssize_t i, j, side, k
-    cdef double* row
-    for i in range(grid.box.start[0], grid.box.stop[0]):
-        at = -(offset + tilt * (i - grid.origin[0])) / gap
-        if not grid.box.start[1] + 3 <= at + grid.origin[1] < grid.box.stop[1] - 4:  # NaN if there is no ridge
-            continue
-        payoff = worth.amount[0] * grid.growth[0][0][i] * exp(grid.loading[0][1] * grid.h * at) + worth.cash
-        if payoff <= 0:
-            continue
-        row = grid.values + i * grid.stride + grid.origin[1]
-        for side in range(-1, 2, 2):
-            j = <Py_ssize_t>floor(at) + (side > 0)
-            near = fabs(j - at)
-            slope = (row[j + 2 * side] - payoff) / (near + 2)
-            bend = (row[j + 3 * side] - payoff) / (near + 3) - slope
-            for k in range(2):
-                x = near + k
-                row[j + k * side] = fmax(row[j + k * side], payoff + x * (slope + (k - 2) * bend))

@@ -47,6 +47,7 @@ cdef int march(
     cdef Clock clock = start_clock(call, option, grid.h, dt, frame.zooms), rehearsal = clock
     cdef Excess excess
     cdef Worth worth
+    cdef Ridge ridge
     cdef Cost cost
     cdef double[2] smoothed
     cdef double held = 0
@@ -87,9 +88,9 @@ cdef int march(
             exercise_now(call, grid, shape, &worth, frame.reach and 0 < call.date_count * dt < 1.001)
             continue
         cost = cost_of_waiting(option, &worth, clock.taken if frame.reach else 0)
-        exercise(grid, shape, &worth, &cost)
         if shape == SMALLER:
-            exercise_on_ridge(grid, &worth)
+            ridge = find_ridge(grid, &worth, clock.taken)
+        exercise(grid, shape, &worth, &cost, &ridge)
 
     today = grid.values + grid.origin[0] * grid.stride + grid.origin[1]
     read_today(grid, today, out)
