@@ -1,7 +1,7 @@
 """The market for two assets."""
 
 from collections.abc import Iterator, Mapping, Set
-from typing import Any
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
@@ -48,7 +48,7 @@ class TwoAssetMarket(Terms):
 
 def pair(name: str, value: Any) -> tuple[Column, Column]:
     try:
-        first, second = () if isinstance(value, str | Mapping | Set) else value
+        first, second = cast(Any, None if isinstance(value, str | Mapping | Set) else value)
     except (TypeError, ValueError):
         raise TypeError(
             f"{name} must be a pair: the first asset's number or array, then the second's; got {value!r:.80}"

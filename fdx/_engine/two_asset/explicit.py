@@ -90,12 +90,18 @@ class Explicit:
         return max(ceil(stencils.expiry / usual), stencils.fewest_steps())
 
     def _march(self, row: int, option: Array, nodes: int, steps: int) -> Array:
-        stencils, step = Stencils(self.scheme, option, nodes), load("two_asset").explicit_step
+        stencils, middle = Stencils(self.scheme, option, nodes), nodes // 2
+        values, exercised = self.today(row, option, stencils, steps)
+        width = max(option[[VOL, VOL2]]) * option[EXPIRY] ** 0.5
+        return np.array([*_differences(values, stencils), nan, exercised[middle, middle], width, nodes, steps, 0])
+
+    def today(self, row: int, option: Array, stencils: Stencils, steps: int) -> tuple[Array, Any]:
+        """The values on the whole grid, and where they are exercised."""
+        nodes, step = stencils.nodes, load("two_asset").explicit_step
         function = self.contract.on if callable(self.contract.on) else None
         stride = nodes + (2 - nodes) % 8
-        growth = np.exp(np.outer(stencils.spacing, np.minimum(np.arange(stride), nodes - 1) - nodes // 2))
-        spots = option[AMOUNT : AMOUNT + 2, None] * growth
-        first, second = np.repeat(spots[0, :nodes], stride), np.tile(spots[1], nodes)
+        amounts = option[AMOUNT : AMOUNT + 2, None] * stencils.growth()
+        first, second = np.repeat(amounts[0], stride), np.tile(np.pad(amounts[1], (0, stride - nodes), "edge"), nodes)
 
         def paid(up: float, up2: float, at: Any = slice(None)) -> Array:
             return payoff(option, first[at] * up, second[at] * up2, function, self.sides[row])
@@ -131,12 +137,8 @@ class Explicit:
             if on_date:
                 np.maximum(values, floor, out=values)
 
-        centre = nodes // 2 * (stride + 1)
-        reading = np.zeros(READING)
-        reading[: D22 + 1] = _differences(values, centre, stride, stencils)
-        exercised = (american or on_date) and 0 < floor[centre] == values[centre]
-        reading[ERROR:] = nan, exercised, max(option[[VOL, VOL2]]) * option[EXPIRY] ** 0.5, nodes, steps, 0
-        return reading
+        exercised = (floor > 0) & (values == floor) & (american or on_date)
+        return values.reshape(nodes, stride)[:, :nodes], exercised.reshape(nodes, stride)[:, :nodes]
 
     def _cell(self, stencils: Stencils) -> Array:
         """For each asset, the points of a cell over its node. Their mean is 1, so that averaging keeps the forward."""
@@ -165,10 +167,11 @@ def _intervals(exercise: Any, expiry: float, steps: int) -> Iterator[tuple[float
         yield (late - early) * expiry / count, count, early > 0 or 0 in dates
 
 
-def _differences(values: Array, centre: int, stride: int, stencils: Stencils) -> list[float]:
+def _differences(values: Array, stencils: Stencils) -> list[float]:
     """Five points leave two interleaved grids that never meet, so their differences skip a node."""
     gap = 2 if stencils.scheme.interior == "kamrad-ritchken" else 1
-    v = values[centre + gap * np.add.outer([-stride, 0, stride], [-1, 0, 1])]
+    around = stencils.nodes // 2 + gap * np.arange(-1, 2)
+    v = values[np.ix_(around, around)]
     h, k = gap * stencils.spacing
     return [
         *(v[1, 1], (v[2, 1] - v[0, 1]) / (2 * h), (v[1, 2] - v[1, 0]) / (2 * k)),

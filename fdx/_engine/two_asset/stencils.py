@@ -49,6 +49,11 @@ class Stencils:
         self.speed = float(abs(self.drift / self.vol).max()) * sqrt(self.expiry)  # in deviations over the life
         self.spacing = 2 * (REACH + self.speed) / (nodes - 1) * self.vol * sqrt(self.expiry)
 
+    def growth(self) -> Array:
+        """For each asset, the spots of the nodes over today's."""
+        growth: Array = np.exp(np.outer(self.spacing, np.arange(self.nodes) - self.nodes // 2))
+        return growth
+
     def weights(self, offsets: Offsets, dt: float) -> Array:
         """Before discounting. Nine points also have no moments of third or fourth order across the axes."""
         i, j = np.transpose(offsets)
@@ -113,7 +118,7 @@ class Stencils:
             rates = self.modes()
             rates = rates[rates.real * self.unit_step < -0.5]
             longest = min(longest, SAMPLE_MARGIN * np.min(-2 * rates.real / abs(rates) ** 2, initial=np.inf))
-        return longest
+        return float(longest)
 
     def fewest_steps(self) -> int:
         return max(ceil(self.expiry / self.stable_step() - 1e-9), 1)

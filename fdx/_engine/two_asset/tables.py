@@ -31,7 +31,8 @@ def tabulate(job: Any) -> Array:
     contract, market = job.contract, job.market
     side = contract._side * 1.0
     if callable(contract.on):
-        shape, first, second = FUNCTION, *market.spot
+        shape: Any = FUNCTION
+        first, second = market.spot
     else:
         shape = {"max": 1.5 - side / 2, "min": 1.5 + side / 2}.get(contract.on, SUM)  # -max(p, q) = min(-p, -q)
         first, second = (side * weight * spot for weight, spot in zip(contract.weights, market.spot, strict=True))
