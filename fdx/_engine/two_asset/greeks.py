@@ -30,7 +30,7 @@ def complete_derivatives(solver: Solver, options: Array, readings: Array) -> Non
     rows = np.flatnonzero(np.isnan(readings[:, D1]) & np.isfinite(readings[:, VALUE]))
     if not len(rows):
         return
-    step = np.maximum(SPOT_BUMP * readings[rows, WIDTH], 1e-4)
+    step = np.clip(SPOT_BUMP * readings[rows, WIDTH], 1e-4, 0.03)
 
     def differences(first: int, second: int) -> tuple[Array, Array]:
         values = []
@@ -73,12 +73,13 @@ def sensitivity(name: str, solver: Solver, options: Array, readings: Array) -> A
     column = TERMS[name]
     rows = np.flatnonzero(np.isfinite(readings[:, VALUE]))
     term, expiry = options[rows, column], np.maximum(options[rows, EXPIRY], 1e-12)
+    vol, width = np.maximum(options[rows, VOL : VOL2 + 1].max(axis=1), 0.01), readings[rows, WIDTH]
     if column == RATE:
-        step, low, high = np.clip(readings[rows, WIDTH] / 100, 1e-5, 2e-3) / np.maximum(expiry, 0.1), -np.inf, np.inf
+        step, low, high = np.clip(width / 100, 1e-5, 2e-3) / np.maximum(expiry, 0.1), -np.inf, np.inf
     elif column == CORRELATION:
-        step, low, high = np.clip((1 - abs(term)) / 20, 1e-4, 0.01), -1, 1
+        step, low, high = np.clip((width / vol) ** 2 / expiry / 10, 1e-5, 0.01), -1, 1
     else:
-        step, low, high = np.maximum(options[rows, VOL : VOL2 + 1].max(axis=1) / 100, 1e-4), 0, np.inf
+        step, low, high = np.clip(width / np.sqrt(expiry) / 30, 1e-4, vol / 100), 0, np.inf
     near = np.where(term + step > high, -step, step)
     far = np.where((term - step < low) | (near < 0), 2 * near, -near)
     slopes = []

@@ -16,6 +16,7 @@ cdef struct Frame:
 
 cdef struct Kink:
     double normal[2]
+    double width  # the length of the normal
     double speed  # at which the drift carries it through the grid
 
 
@@ -41,7 +42,8 @@ cdef Kink kink_of(const Option* option, double[2][2] loading, double p, double q
     cdef int axis
     for axis in range(2):
         kink.normal[axis] = (p * loading[0][axis] + q * loading[1][axis]) / size
-    kink.speed = fabs(drift) / size * option.expiry / (hypot(kink.normal[0], kink.normal[1]) + 1e-300)
+    kink.width = hypot(kink.normal[0], kink.normal[1])
+    kink.speed = fabs(drift) / size * option.expiry / (kink.width + 1e-300)
     return kink
 
 
@@ -72,12 +74,12 @@ cdef double oblique_angle(const Kink* kinks, int count) noexcept nogil:
     return best
 
 
-cdef int count_zooms(const Call* call, const Option* option, double speed) noexcept nogil:
+cdef int count_zooms(const Call* call, const Option* option, double speed, double to_ridge) noexcept nogil:
     """Enough to resolve the shortest time in which something happens near today. Each makes the step a quarter."""
     cdef double shortest = 1
     cdef Py_ssize_t k
     if call.american:
-        shortest = 1 / fmax(64 if shape_of(option) == SMALLER else 4, 4 * speed * speed)
+        shortest = fmin(0.25 / fmax(1, speed * speed), fmax(to_ridge * to_ridge, 1.0 / 64))
     for k in range(min(call.date_count, 2) if call.dates else 0):
         if call.dates[k] > 0:
             shortest = fmin(shortest, 4 * exercise_date(call, option, k))
@@ -88,10 +90,11 @@ cdef Frame choose_frame(const Call* call, const Option* option) noexcept nogil:
     cdef Frame frame
     cdef Kink[3] kinks
     cdef double[2][2] loading
-    cdef double p = option.amount[0], q = option.amount[1], speed = 0
+    cdef double p = option.amount[0], q = option.amount[1], speed = 0, to_ridge = 1
     cdef double spread = fmax(option.vol[0], option.vol[1]) * sqrt(option.expiry)
     cdef double carry = fmax(fabs(option.rate), fmax(fabs(option.div_yield[0]), fabs(option.div_yield[1])))
-    cdef double size = (fabs(p) + fabs(q) + fabs(option.cash)) * fmin(spread, 1)
+    cdef bint early = call.american or call.date_count
+    cdef double size = (fabs(p) + fabs(q) + fabs(option.cash)) * fmin(spread + early * carry * option.expiry, 1)
     cdef int k, axis, count = 1 if shape_of(option) == SUM else 3
 
     find_loadings(option, 0, loading)
@@ -102,15 +105,17 @@ cdef Frame choose_frame(const Call* call, const Option* option) noexcept nogil:
     frame.width = spread
     for k in range(count):
         speed = fmax(speed, kinks[k].speed)
-        frame.width = fmin(frame.width, fmax(hypot(kinks[k].normal[0], kinks[k].normal[1]), spread / 30))
+        frame.width = fmin(frame.width, fmax(kinks[k].width, spread / (6 if k else 300)))
 
     find_loadings(option, frame.angle, loading)
     for axis in range(2):
         frame.low[axis] = fmin(0, fmin(loading[0][axis], loading[1][axis]))
         frame.high[axis] = fmax(0, fmax(loading[0][axis], loading[1][axis]))
     frame.reach = fmin(sqrt(2 * log(fmax(size / option.tol, 3e4))) + 0.3, 8)
-    frame.zooms = count_zooms(call, option, fmax(speed + spread / 2, sqrt(carry * option.expiry)))
-    frame.steps = 16 if call.american or call.date_count else 8
+    if shape_of(option) == SMALLER and p * q > 0:
+        to_ridge = log(p / q) / (2 * kinks[0].width + 1e-300)
+    frame.zooms = count_zooms(call, option, fmax(speed + spread / 2, sqrt(carry * option.expiry)), to_ridge)
+    frame.steps = 8
     if call.date_count and not call.dates and call.date_count <= 128:
         frame.steps = call.date_count * ((frame.steps - 1) // call.date_count + 1)
     while frame.steps < 1.5 * spread * spread:

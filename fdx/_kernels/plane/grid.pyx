@@ -97,35 +97,50 @@ cdef void nine_point(
             begun = madd(w[0], left, madd(w[1], middle, w[2] * right))
 
 
+cdef inline vec gather(const double* start, Py_ssize_t gap, Py_ssize_t count) noexcept nogil:
+    cdef vec lanes = splat(0)
+    cdef int k
+    if gap == 1:
+        return load(start)
+    for k in range(count):
+        set_lane(&lanes, k, start[k * gap])
+    return lanes
+
+
+cdef inline void scatter(double* start, Py_ssize_t gap, Py_ssize_t count, vec lanes) noexcept nogil:
+    cdef int k
+    if gap == 1:
+        store(start, lanes)
+    else:
+        for k in range(count):
+            start[k * gap] = lane(lanes, k)
+
+
+cdef inline vec end_of_line(const double* old, Py_ssize_t gap, Py_ssize_t count, vec implicit) noexcept nogil:
+    """The nodes around the box keep their old values. Down a column, the unknown is still 1 + implicit D of those."""
+    cdef vec value = gather(old, gap, count)
+    return madd(implicit, load(old - 1) + load(old + 1) - 2.0 * value, value) if gap == 1 else value
+
+
 cdef void solve_lines(Grid* grid, int axis, double implicit) noexcept nogil:
     """Divide by 1 + implicit D along one axis, with a grid line in each lane."""
-    cdef Py_ssize_t along = 1 if axis else grid.stride, across = grid.stride if axis else 1
-    cdef Py_ssize_t n = grid.box.stop[axis] - grid.box.start[axis], lines = grid.box.stop[1 - axis]
-    cdef Py_ssize_t first = grid.box.start[1 - axis], j, k
+    cdef Py_ssize_t along = 1 if axis else grid.stride, gap = grid.stride if axis else 1
+    cdef Py_ssize_t n = grid.box.stop[axis] - grid.box.start[axis], first = grid.box.start[1 - axis], start, count, j
     cdef vec side = splat(implicit), centre = splat(1 - 2 * implicit)
     cdef Tridiagonal matrix = Tridiagonal(&side, &centre, &side, 0)
-    cdef vec* line = grid.line + 1
-    cdef vec* pivot = line + n + 1
-    cdef double* start
+    cdef vec* line = grid.line
+    cdef vec* pivot = line + n
     factor(&matrix, pivot, n)
-    while first < lines:
-        start = grid.values + grid.box.start[axis] * along + first * across
-        for j in range(-1, n + 1):
-            if axis:
-                for k in range(LANES):
-                    set_lane(line + j, k, start[j + min(k, lines - 1 - first) * across])
-            else:
-                line[j] = load(start + j * along)
-        line[0] -= side * grid.line[0]
-        line[n - 1] -= side * line[n]
+    while first < grid.box.stop[1 - axis]:
+        start, count = grid.box.start[axis] * along + first * gap, min(<int>LANES, grid.box.stop[1 - axis] - first)
+        for j in range(n):
+            line[j] = gather(grid.values + start + j * along, gap, count)
+        line[0] -= side * end_of_line(grid.spare + start - along, gap, count, side)
+        line[n - 1] -= side * end_of_line(grid.spare + start + n * along, gap, count, side)
         eliminate(&matrix, pivot, line, n)
         substitute(&matrix, pivot, line, NULL, n)
         for j in range(n):
-            if axis:
-                for k in range(min(LANES, lines - first)):
-                    start[j + k * across] = lane(line[j], k)
-            else:
-                store(start + j * along, line[j])
+            scatter(grid.values + start + j * along, gap, count, line[j])
         first += LANES
 
 

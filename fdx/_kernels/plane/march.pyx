@@ -71,7 +71,7 @@ cdef int march(
             zoom(grid)
         tick(&clock, call, option)
         shrink(grid, frame, clock.t + clock.taken)
-        for k in range(clock.factor_count):
+        for k in range(clock.factor_count if frame.reach else 0):
             diffuse(grid, clock.factors[k])
         add_excess(&excess, grid, &clock, -1)
         out.steps += 1
@@ -97,6 +97,8 @@ cdef int march(
     out.error, out.exercised = 0, False
     if call.american or clock.on_date:
         settle_today(call, option, held if call.american else today[0], clock.taken, out)
+    if call.american and shape == SMALLER:
+        out.error += missed_between_steps(option, grid, dt)
     return 0
 
 

@@ -84,7 +84,9 @@ cdef double spline_growth(Py_ssize_t fine, double step) noexcept nogil:
     return total
 
 
-cdef void average_down(const vec* payoff, Py_ssize_t fine, Py_ssize_t n, const double* weights, vec* sums) noexcept nogil:
+cdef void average_down(
+    const vec* payoff, Py_ssize_t fine, Py_ssize_t n, const double* weights, vec* sums
+) noexcept nogil:
     """Add one cell's rows to the sums of the four nodes that it touches. The first of those is then complete."""
     cdef Py_ssize_t s, j
     cdef vec a, b, c, d, value

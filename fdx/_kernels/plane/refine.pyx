@@ -10,8 +10,9 @@ cdef enum:
 
 cdef int solve_level(Call* call, const Option* option, const Frame* frame, int level, Reading* out) except -1 nogil:
     cdef double steps = frame.steps << level
-    cdef double fine = 2 + level // 2 if call.american else ceil(4 * 2 ** (level / 2.0))
-    return solve_once(call, option, frame, sqrt(3 / steps), 1 / steps, <int>fmin(fine, FINEST) if frame.reach else 1, out)
+    cdef double fine = 2 + level // 3 if call.american else ceil(4 * 2 ** (level / 2.0))
+    fine = fmin(fine, FINEST if frame.reach else 1)
+    return solve_once(call, option, frame, sqrt(3 / steps), 1 / steps, <int>fine, out)
 
 
 cdef double work_of(const Call* call, const Option* option, const Frame* frame, int level) noexcept nogil:
@@ -23,9 +24,27 @@ cdef double work_of(const Call* call, const Option* option, const Frame* frame, 
     return effort * grid.whole.stop[0] * grid.whole.stop[1] * (steps * (1 + frame.zooms) + 5 * call.date_count)
 
 
+cdef struct Convergence:
+    double ratio  # of the errors of two levels in a row, which extrapolation relies on
+    double decay  # the same after extrapolation, at the least
+    double safety  # the error over the last change
+
+
+cdef Convergence convergence_of(const Call* call, const Option* option) noexcept nogil:
+    """The error falls as dt^2; as dt^1.5 with American exercise; and as dt if that is by the plain maximum."""
+    cdef Shape shape = shape_of(option)
+    if call.american and shape == FUNCTION:
+        return Convergence(2, 2, 3)  # and only as sqrt(dt) if it has a ridge
+    if call.american:
+        return Convergence(2 * sqrt(2), 2.4, 2) if shape == SMALLER else Convergence(2 * sqrt(2), 2.6, 1.5)
+    if call.date_count or shape == FUNCTION:
+        return Convergence(4, 2.8, 2)
+    return Convergence(4, 5, 1)
+
+
 cdef Reading extrapolated(const Call* call, const Option* option, Reading coarse, Reading fine) noexcept nogil:
-    """The error falls as dt^2, as dt^1.5 with American exercise, and as dt if that is by the plain maximum."""
-    cdef double ratio = 4 if not call.american else 2 if shape_of(option) == FUNCTION else 2 * sqrt(2)
+    """With early exercise the derivatives are too erratic to gain from it."""
+    cdef double ratio = convergence_of(call, option).ratio
     cdef double* values = <double*>&fine
     cdef int k
     if not fine.exercised:
@@ -35,23 +54,24 @@ cdef Reading extrapolated(const Call* call, const Option* option, Reading coarse
 
 
 cdef int refine(Call* call, const Option* option, const Frame* frame, Reading* out) except -1 nogil:
+    cdef Convergence convergence = convergence_of(call, option)
     cdef Reading coarse, fine
-    cdef double before = 0, change = 0, last_change, error
-    cdef int level
+    cdef double before = 0, change = 0, last = 0, older
+    cdef int level, fewest_steps = 64 if call.american or call.date_count else 32
     solve_level(call, option, frame, 0, &fine)
     for level in range(1, LAST_LEVEL + 1):
         coarse = fine
         solve_level(call, option, frame, level, &fine)
         out[0] = extrapolated(call, option, coarse, fine)
-        last_change, change = change, fabs(out.value - (before if level > 1 else fine.value))
+        # Sampled kinks make the changes erratic, so a small one counts only if those before it led up to it.
+        older, last = last / convergence.decay, change / convergence.decay
+        change = fabs(out.value - (before if level > 1 else fine.value))
         before = out.value
-        # Sampled kinks make the changes a little erratic, so one small change proves nothing.
-        error = fmax(change, last_change / (3 if call.american or call.date_count else 5))
-        if shape_of(option) == FUNCTION:
-            error *= 2
-        out.error = fmax(error + fine.error, ROUNDING * fine.steps * fabs(fine.value))
+        out.error += convergence.safety * fmax(change, fmax(last, older)) + ROUNDING * fine.steps * fabs(fine.value)
         out.level = level
-        if level > 1 and (not out.error > option.tol or work_of(call, option, frame, level + 1) > MOST_WORK):
+        if level < 2 or (frame.reach and frame.steps << level < fewest_steps):
+            continue
+        if not out.error > option.tol or work_of(call, option, frame, level + 1) > MOST_WORK:
             break
     return 0
 

@@ -25,6 +25,16 @@ cdef Ridge find_ridge(const Grid* grid, const Worth* worth, double dt) noexcept 
     )
 
 
+cdef double missed_between_steps(const Option* option, const Grid* grid, double dt) noexcept nogil:
+    """If the assets move nearly as one, the ridge can sweep past within a step, on the coarse grids and the fine."""
+    cdef double p = option.amount[0], q = option.amount[1]
+    cdef double drift = (option.div_yield[0] - option.div_yield[1]) * option.expiry  # of ln(q / p)
+    cdef double width = hypot(grid.loading[0][0] - grid.loading[1][0], grid.loading[0][1] - grid.loading[1][1])
+    if p * q <= 0 or fabs(log(p / q) - drift / 2) > fabs(drift) / 2 + 3 * width:
+        return 0
+    return fmax(fabs(drift) * dt - width * sqrt(dt), 0) * fmin(fabs(p), fabs(q)) / 2
+
+
 cdef inline double stepped(double s) noexcept nogil:
     """|s|, after an explicit step along a row."""
     return fabs(s) + max(1 - fabs(s), 0.0) / 3
