@@ -11,7 +11,7 @@ from fdx._contracts.vanilla import Vanilla
 from fdx._curves import LocalVol, RateCurve, VolCurve
 from fdx._engine.price import price
 from fdx._market import Market
-from fdx._method import Method
+from fdx._method import Lattice, Method
 from fdx._result import AccuracyWarning, Result, Status
 from fdx._two_asset_market import TwoAssetMarket
 
@@ -21,6 +21,7 @@ __all__ = [
     "Barrier",
     "Custom",
     "Digital",
+    "Lattice",
     "LocalVol",
     "Lookback",
     "Market",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdx._arguments import Array, numbers, sequence
+from fdx._arguments import Array, Column, numbers, sequence
 from fdx._terms import Terms
 
 
@@ -14,6 +14,16 @@ class Curve(Terms):
     """Averages from today to each of `times`. What they average is constant between the times and after the last."""
 
     times: tuple[float, ...]
+
+    def _forwards(self) -> Array:
+        """The rate, or the variance, on each interval."""
+        raise NotImplementedError
+
+    def _total(self, time: Column) -> Column:
+        """Their integral from today to `time`."""
+        knots, forwards = np.array((0.0, *self.times)), self._forwards()
+        totals = np.cumsum((0.0, *(forwards * np.diff(knots))))
+        return np.interp(time, knots, totals) + np.maximum(time - knots[-1], 0) * forwards[-1]
 
     def _between(self, averages: ArrayLike) -> Array:
         """The constant on each interval that gives these averages."""
@@ -60,7 +70,7 @@ class VolCurve(Curve):
             )
         self._set(times=times, implied_vols=vols)
 
-    def _variances(self) -> Array:
+    def _forwards(self) -> Array:
         return np.maximum(self._between(np.square(self.implied_vols)), 0)
 
     def _variance_slopes(self) -> Array:

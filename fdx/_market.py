@@ -55,13 +55,19 @@ class Market(Terms):
 
     def _rules(self, expiry: Column) -> Iterator[Rule]:
         yield positive("spot", self.spot)
-        if self.vol is not None and not isinstance(self.vol, Terms):
+        if isinstance(self.vol, VolCurve):
+            variance = self._variance(expiry)
+            yield "vol (total variance)", variance, variance <= 400, "at most 400"
+        elif self.vol is not None and not isinstance(self.vol, LocalVol):
             yield not_negative("vol", self.vol)
-            yield "vol", self.vol, self.vol * self.vol * expiry <= 900, "at most 30 / sqrt(expiry)"
+            yield "vol", self.vol, self.vol * self.vol * expiry <= 400, "at most 20 / sqrt(expiry)"
         for name, rate in (("rate", self.rate), ("div_yield", self.div_yield)):
-            if not isinstance(rate, Terms):
+            if isinstance(rate, RateCurve):
+                accrued = rate._total(expiry)
+                yield f"{name} (times expiry)", accrued, abs(accrued) <= 50, "at most 50 in size"
+            else:
                 yield finite(name, rate)
-                yield name, rate, abs(rate) * expiry <= 100, "at most 100 / expiry in size"
+                yield name, rate, abs(rate) * expiry <= 50, "at most 50 / expiry in size"
         for time, amount in self.dividends:
             yield not_negative("dividends (time)", time)
             yield not_negative("dividends (amount)", amount)
@@ -76,15 +82,12 @@ class Market(Terms):
 
     def _carry(self, time: Column) -> Column:
         """The logarithm of the forward's growth from today to `time`, dividends aside."""
-        return _accrued(self.rate, time) - _accrued(self.div_yield, time)
+        rate, div_yield = (x._total(time) if isinstance(x, RateCurve) else x * time for x in (self.rate, self.div_yield))
+        return rate - div_yield
 
-
-def _accrued(rate: Column, time: Column) -> Column:
-    if not isinstance(rate, RateCurve):
-        return rate * time
-    knots = np.array((0.0, *rate.times))
-    beyond = np.maximum(time - knots[-1], 0) * rate._forwards()[-1]
-    return np.interp(time, knots, knots * (0.0, *rate.zero_rates)) + beyond
+    def _variance(self, time: Column) -> Column:
+        """From today to `time`. A local volatility has none of its own."""
+        return self.vol._total(time) if isinstance(self.vol, VolCurve) else self.vol * self.vol * time
 
 
 def _dividends(given: Any) -> tuple[tuple[Column, Column], ...]:

@@ -13,6 +13,7 @@ MAX_STEPS = 10_000_000
 SCHEMES = ("explicit", "implicit", "crank-nicolson", "tr-bdf2", "bdf2", "compact")
 PLANE_SCHEMES = ("nine-point", "kamrad-ritchken")  # for two assets only
 SMOOTHINGS = ("none", "cell-average", "black-scholes", "high-order")
+TREES = ("crr", "jarrow-rudd", "trinomial")
 
 
 class Method(Terms):
@@ -130,6 +131,30 @@ class Method(Terms):
         lowest = self.nodes if isinstance(self.nodes, tuple) else self.domain
         if lowest and lowest[0] == 0 and self.coordinate != "spot":
             raise ValueError("a grid can reach a spot of 0 only with coordinate='spot'")
+
+
+class Lattice(Terms):
+    """A tree: "crr" (Cox, Ross and Rubinstein), "jarrow-rudd" or "trinomial". There is one solve, and `error` is NaN.
+
+    smoothing: "none", "cell-average" (in log spot), or "black-scholes" values one step before expiry.
+    stretch: a trinomial tree's lambda, at least 1: log spot moves by lambda vol sqrt(dt). sqrt(3 / 2) by default.
+    """
+
+    _fields = ("tree", "steps", "smoothing", "stretch")
+    tree: str
+    steps: int
+    smoothing: str
+    stretch: float | None
+
+    def __init__(self, tree: str, steps: int, smoothing: str = "none", *, stretch: float | None = None) -> None:
+        self._set(
+            tree=word("tree", tree, TREES),
+            steps=whole("steps", steps, 1, MAX_NODES),
+            smoothing=word("smoothing", smoothing, SMOOTHINGS[:3]),
+            stretch=_optional(_inside, "stretch", stretch, 1 - 1e-15, 100, "from 1 to 100"),
+        )
+        if stretch is not None and tree != "trinomial":
+            raise ValueError(f"stretch has no meaning here: a {tree!r} tree has no middle branch to widen")
 
 
 def _optional(check: Callable[..., Any], name: str, value: Any, *limits: Any) -> Any:

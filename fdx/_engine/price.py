@@ -14,6 +14,7 @@ from fdx._engine.job import Job
 from fdx._engine.one_asset import OneAssetPricer
 from fdx._engine.pricer import Pricer, run
 from fdx._engine.two_asset.pricer import TwoAssetPricer
+from fdx._engine.settings import method_rules
 from fdx._market import Market
 from fdx._method import PLANE_SCHEMES, Method
 from fdx._result import AccuracyWarning, Result, Status
@@ -81,7 +82,8 @@ def prepare(contract: Any, market: Any, tol: Any, greeks: Any, method: Any, erro
     pricer = OneAssetPricer(method, _bumped(greeks, FREE_GREEKS, ("vega", "rho")), contract, market)
     if market.vol is None:
         raise ValueError("vol must be given to price; a market without one is for implied_vol")
-    return Job(contract, market, None if tol is None else numbers("tol", tol)).checked(errors), pricer
+    job = Job(contract, market, None if tol is None else numbers("tol", tol))
+    return job.checked(errors, () if method is None else method_rules(method, contract, market)), pricer
 
 
 def report(outputs: dict[str, Any], errors: str) -> None:
@@ -89,6 +91,8 @@ def report(outputs: dict[str, Any], errors: str) -> None:
     status = np.asarray(outputs["status"])
     if not status.any():
         return
+    if errors == "raise" and (invalid := status == Status.INVALID_INPUT).any():
+        raise ValueError(f"vol is too large for any grid{at_row(int(invalid.argmax()), status.shape)}")
     refused = (status == Status.UNSTABLE) & np.isnan(outputs["error"]) & (np.asarray(outputs["nodes"]) == 0)
     if errors == "raise" and refused.any():
         steps = np.where(refused, outputs["steps"], 0)

@@ -4,6 +4,7 @@
 #define FDX_SIMD_H
 
 #include <math.h>
+#include <stddef.h>
 #include <stdint.h>
 #if defined(__x86_64__)
 #include <immintrin.h>
@@ -23,7 +24,7 @@
 #endif
 
 #define INLINE static inline __attribute__((always_inline))
-#define EACH_LANE(expression) vec r; for (int i = 0; i < LANES; i++) r[i] = (expression); return r
+#define EACH_LANE(expression) vec r = {0}; for (int i = 0; i < LANES; i++) r[i] = (expression); return r
 
 typedef double vec __attribute__((vector_size(8 * LANES), may_alias));
 typedef int64_t mask __attribute__((vector_size(8 * LANES), may_alias));
@@ -34,6 +35,9 @@ INLINE double lane(vec v, int i) { return v[i]; }
 INLINE void set_lane(vec *v, int i, double x) { ((double *)v)[i] = x; }
 INLINE vec load(const double *p) { vec v; __builtin_memcpy(&v, p, sizeof v); return v; }
 INLINE void store(double *p, vec v) { __builtin_memcpy(p, &v, sizeof v); }
+
+/* From each lane's own node of a [node][lane] array. */
+INLINE vec gather(const vec *nodes, const ptrdiff_t *index) { EACH_LANE(((const double *)(nodes + index[i]))[i]); }
 
 INLINE mask less(vec a, vec b) { return (mask)(a < b); }
 INLINE mask differs(vec a, vec b) { return (mask)(a != b); }
@@ -58,14 +62,16 @@ INLINE vec madd(vec a, vec b, vec c) { return NATIVE(fmadd)(a, b, c); }
 INLINE vec madd(vec a, vec b, vec c) { return a * b + c; }
 #endif
 
-/* x < y ? a : b */
+/* x < y ? a : b, and x == y ? a : b */
 #if defined(__AVX512F__)
-INLINE vec if_less(vec x, vec y, vec a, vec b) { return _mm512_mask_mov_pd(b, _mm512_cmp_pd_mask(x, y, _CMP_LT_OQ), a); }
+#define CHOOSE(test, predicate) _mm512_mask_mov_pd(b, _mm512_cmp_pd_mask(x, y, predicate), a)
 #elif defined(__AVX2__)
-INLINE vec if_less(vec x, vec y, vec a, vec b) { return _mm256_blendv_pd(b, a, _mm256_cmp_pd(x, y, _CMP_LT_OQ)); }
+#define CHOOSE(test, predicate) _mm256_blendv_pd(b, a, _mm256_cmp_pd(x, y, predicate))
 #else
-INLINE vec if_less(vec x, vec y, vec a, vec b) { return where(less(x, y), a, b); }
+#define CHOOSE(test, predicate) where((mask)(test), a, b)
 #endif
+INLINE vec if_less(vec x, vec y, vec a, vec b) { return CHOOSE(x < y, _CMP_LT_OQ); }
+INLINE vec if_equal(vec x, vec y, vec a, vec b) { return CHOOSE(x == y, _CMP_EQ_OQ); }
 
 /* Adding 1.5 * 2^52 leaves the nearest integer in the low bits. */
 #define ROUNDER 6755399441055744.0

@@ -1,5 +1,5 @@
-# Cython takes `vec` for a double, so + - * / compile to vector instructions. Two things do not carry over:
-# a scalar becomes a `vec` only through `splat`, and comparisons go through `less`, `differs` and `if_less`.
+# Cython takes `vec` for a double, so + - * / compile to vector instructions. Two things do not carry over: a scalar
+# needs `splat` to be assigned to a `vec` or divided by one, and comparisons go through `less`, `if_less` and the like.
 
 from libc.stdint cimport int64_t, uint64_t
 
@@ -14,11 +14,13 @@ cdef extern from "simd.h" nogil:
     void set_lane(vec* v, int i, double x)
     vec load(const double* p)
     void store(double* p, vec v)
+    vec gather(const vec* nodes, const Py_ssize_t* index)
 
     mask less(vec a, vec b)
     mask differs(vec a, vec b)
     vec where(mask m, vec a, vec b)
     vec if_less(vec x, vec y, vec a, vec b)
+    vec if_equal(vec x, vec y, vec a, vec b)
     bint any_lane(mask m)
 
     vec madd(vec a, vec b, vec c)

@@ -1,0 +1,102 @@
+"""From a `Method` or a `Lattice` to the kernels' settings, and the combinations that have no meaning."""
+
+from collections.abc import Iterator
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from fdx._curves import LocalVol
+from fdx._method import SMOOTHINGS, TREES, Lattice, Method
+from fdx._problem import Beyond, Problem
+from fdx._terms import Rule, Terms
+
+# In the order of the enumerations in `book.pxd`.
+SCHEMES = ("explicit", "implicit", "crank-nicolson", "tr-bdf2", "bdf2", "compact")
+BOUNDARIES = ("dirichlet", "zero-gamma", "skew")
+SOLVERS = ("psor", "brennan-schwartz", "policy-iteration")
+PLACEMENTS = (None, "node", "midway")
+DIVIDEND_MODELS = ("cash", "escrowed", "proportional")
+
+
+def settings_for(method: Any, problem: Problem, market: Any) -> dict[str, Any]:
+    """Empty for fdx's own method."""
+    if not isinstance(method, Method | Lattice):
+        raise TypeError(f"method must be a Method or a Lattice, got {method!r:.80}")
+    if method == Method():
+        return {}
+    if method.smoothing == "black-scholes":
+        for present, what in (
+            (problem.payoff is not None, "a Custom payoff"),
+            (problem.beyond == Beyond.REFLECT, "a Lookback"),
+            (isinstance(market.vol, LocalVol), "local volatility"),
+        ):
+            if present:
+                raise ValueError(f"smoothing='black-scholes' has no meaning here: the formula does not cover {what}")
+    smoothing = SMOOTHINGS.index(method.smoothing or "high-order")
+    own = _tree(method, market) if isinstance(method, Lattice) else _grid(method, problem)
+    return {"textbook": True, "smoothing": smoothing, "steps": method.steps or 0, **own}
+
+
+def method_rules(method: Method | Lattice, contract: Any, market: Any) -> Iterator[Rule]:
+    """What a method asks of each row."""
+    if method.smoothing == "black-scholes":
+        for time, amount in market.dividends:
+            apart = (amount == 0) | (abs(time - contract.expiry) > 1e-11 * contract.expiry)
+            yield "dividends (time)", time, apart, "other than expiry with smoothing='black-scholes'"
+    if isinstance(method, Lattice):
+        return
+    ends = method.nodes if isinstance(method.nodes, tuple) else method.domain
+    if ends:
+        inside = (ends[0] <= market.spot) & (market.spot <= ends[-1])
+        yield "spot", market.spot, inside, f"on the grid, which runs from {ends[0]:g} to {ends[-1]:g}"
+    problem = contract._problem(market.spot)
+    if isinstance(method.nodes, tuple) and problem.beyond == Beyond.REFLECT and not problem.monitoring:
+        level = np.where(problem.lower > 0, problem.lower, problem.upper)
+        end = np.where(problem.lower > 0, method.nodes[0], method.nodes[-1])
+        yield "extreme", level, abs(level - end) <= 1e-12 * level, "the last of the nodes on its side"
+
+
+def _tree(lattice: Lattice, market: Any) -> dict[str, Any]:
+    if any(isinstance(term, Terms) for term in (market.vol, market.rate, market.div_yield)):
+        raise ValueError("a Lattice has one volatility and one rate: for curves or local volatility use a Method")
+    if market.dividends and market.dividend_model == "escrowed":
+        raise ValueError("a Lattice has one volatility for the whole spot: for escrowed dividends use a Method")
+    return {"tree": 1 + TREES.index(lattice.tree), "stretch": lattice.stretch or sqrt(1.5)}
+
+
+def _grid(method: Method, problem: Problem) -> dict[str, Any]:
+    scheme = method.scheme or ("tr-bdf2" if method.rannacher is None else "crank-nicolson")
+    if scheme not in SCHEMES:
+        raise ValueError(f"scheme={scheme!r} has no meaning here: it is for two assets")
+    if method.reflection and problem.beyond != Beyond.REFLECT:
+        raise ValueError("reflection has no meaning here: only a Lookback has a reflecting boundary")
+    several_regions = problem.payoff is not None or problem.beyond == Beyond.DISCOUNT
+    if several_regions and method.exercise_solver == "brennan-schwartz":
+        raise ValueError(
+            "exercise_solver='brennan-schwartz' has no meaning here: it needs one exercise region, and a Custom or a "
+            "ProportionalStep may have several. Use 'policy-iteration' or 'psor'"
+        )
+    listed = method.nodes if isinstance(method.nodes, tuple) else ()
+    lowest, highest = method.domain or (0, 0)
+    if problem.beyond == Beyond.REFLECT and (listed or method.domain or (1,))[0] == 0:
+        raise ValueError("a Lookback's grid is in extreme / spot, and so cannot reach a spot of 0")
+    return {
+        "scheme": SCHEMES.index(scheme),
+        "nodes": len(listed) or method.nodes or 0,
+        "listed": listed,
+        "in_spot": method.coordinate == "spot",
+        "exact_forward": method.exact_forward,
+        "boundary": BOUNDARIES.index(method.boundary or "dirichlet"),
+        "solver": SOLVERS.index(method.exercise_solver or SOLVERS[2 if several_regions else 1]),
+        "rannacher": 2 if method.rannacher is None else method.rannacher,
+        "placement": PLACEMENTS.index(method.placement),
+        "cheuk_vorst": method.reflection == "cheuk-vorst",
+        "max_iterations": method.max_iterations or 0,
+        "allow_unstable": method.allow_unstable,
+        "concentration": method.concentration or 1,
+        "lowest": lowest,
+        "highest": highest,
+        "relaxation": method.relaxation or 0,
+        "psor_tol": method.psor_tol or 0,
+    }

@@ -1,0 +1,8 @@
+# What this build offers to the modules that are compiled only once.
+
+from cpython.pycapsule cimport PyCapsule_New
+
+from fdx._kernels.book cimport Entries
+
+cdef Entries ENTRIES = Entries(workspace_size, price_book)
+entries = PyCapsule_New(&ENTRIES, "fdx.entries", NULL)
