@@ -1,6 +1,6 @@
 """The weights and the stability of the explicit schemes for two assets."""
 
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from fdx._engine.two_asset.tables import tabulate
 from fdx._method import Method
 from fdx._two_asset_market import TwoAssetMarket
 
+SAMPLE = 15  # nodes a side of the grid whose eigenvalues are taken
 
-@dataclass(frozen=True)
+
 class TwoAssetStencils:
     """An explicit scheme on one grid.
 
@@ -22,17 +23,26 @@ class TwoAssetStencils:
         "interior" and, with a skew boundary, four edges and four corners. They are named by where the two spots are:
         "low, any" is the edge of the lowest first spot, and "low, high" a corner.
     step: the time step that the weights are for, in years.
-    stable_step: the longest step that is stable. `fewest_steps` is the count that `price` insists on.
+    fewest_steps: the count that `price` insists on.
     """
 
-    weights: dict[str, dict[tuple[int, int], float]]
-    step: float
-    stable_step: float
-    fewest_steps: int
+    def __init__(self, stencils: Stencils, steps: int | None) -> None:
+        self._stencils = stencils
+        self.fewest_steps = stencils.fewest_steps()
+        self.step = stencils.expiry / (steps or self.fewest_steps)
+        self.weights = {"interior": self._weights(INTERIORS[stencils.scheme.interior])}
+        if stencils.scheme.corner:
+            for rows, columns, offsets in sorted(stencils.sides(4), key=lambda side: -np.size(side[0])):
+                part = ", ".join(("low", "any", "any", "high")[at[0]] for at in (rows, columns))
+                self.weights[part] = self._weights(offsets)
 
-    @property
-    def stable(self) -> bool:
-        return self.step <= self.stable_step * (1 + 1e-9)
+    @cached_property
+    def stable_step(self) -> float:
+        """The longest step that amplifies no mode which ought to decay.
+
+        A skew boundary's modes are those of a small grid of the same spacing. Longer edges need up to 2% less.
+        """
+        return self._stencils.stable_step(SAMPLE)
 
     @property
     def negative(self) -> dict[str, float]:
@@ -41,8 +51,7 @@ class TwoAssetStencils:
 
     def __repr__(self) -> str:
         lines = [
-            f"{'Stable' if self.stable else 'Unstable'}: the step is {self.step:.4g} years, "
-            f"and may be {self.stable_step:.4g} ({self.fewest_steps} steps)",
+            f"A step of {self.step:.4g} years; stable up to {self.stable_step:.4g}. Take {self.fewest_steps} or more.",
             f"{'part':<11}{'negative':>9}  weights",
         ]
         for part, negative in self.negative.items():
@@ -50,9 +59,12 @@ class TwoAssetStencils:
             lines.append(f"{part:<11}{negative:9.3f}  {weights}")
         return "\n".join(lines)
 
+    def _weights(self, offsets: Offsets) -> dict[tuple[int, int], float]:
+        return dict(zip(offsets, self._stencils.weights(offsets, self.step).tolist(), strict=True))
+
 
 def two_asset_stencils(contract: TwoAsset, market: TwoAssetMarket, method: Method) -> TwoAssetStencils:
-    """The weights and the stable step of an explicit method with `nodes`. Without `steps`, the step is that one."""
+    """The weights and the stable step of an explicit method with `nodes`. `steps` is the fewest by default."""
     if not isinstance(contract, TwoAsset):
         raise TypeError(f"contract must be a TwoAsset, got {contract!r:.80}")
     job, _ = prepare(contract, market, None, (), method, "raise")
@@ -60,15 +72,4 @@ def two_asset_stencils(contract: TwoAsset, market: TwoAssetMarket, method: Metho
         raise ValueError(f"method must name an explicit scheme and its nodes, got {method!r}")
     if job._shape or not contract.expiry * market.vol[0]:
         raise ValueError("contract and market must be one option, with some time left and some volatility")
-    stencils = Stencils(scheme_of(method), tabulate(job)[0], method.nodes)
-    stable_step = stencils.stable_step()
-    step = contract.expiry / method.steps if method.steps else stable_step
-
-    def weights(offsets: Offsets) -> dict[tuple[int, int], float]:
-        return dict(zip(offsets, stencils.weights(offsets, step).tolist(), strict=True))
-
-    parts = {"interior": weights(INTERIORS[stencils.scheme.interior])}
-    if stencils.scheme.corner:
-        for rows, columns, offsets in sorted(stencils.sides(4), key=lambda side: -np.size(side[0])):
-            parts[", ".join(("low", "any", "any", "high")[at[0]] for at in (rows, columns))] = weights(offsets)
-    return TwoAssetStencils(parts, step, stable_step, stencils.fewest_steps())
+    return TwoAssetStencils(Stencils(scheme_of(method), tabulate(job)[0], method.nodes), method.steps)

@@ -29,6 +29,7 @@ from fdx._kernels import load
 from fdx._result import Status
 
 LEVELS = (21, 41, 81, 161, 321, 641)  # nodes a side, when the grid is refined to a tolerance
+MOST_WORK = 1e10  # nodes times steps of one level
 SAMPLES = 6  # a side, for the average over a cell
 # The step that fdx chooses, over the time in which the variance grows by the square of the spacing.
 USUAL_STEP = {"nine-point": 1 / 3, "kamrad-ritchken": 1 / 2}
@@ -83,6 +84,8 @@ class Explicit:
             best[ERROR] = max(abs(best[VALUE] - before), abs(fine[VALUE] - coarse[VALUE]) / 8)
             if level > 1 and best[ERROR] <= option[TOL]:
                 return best, Status.OK
+            if 16 * nodes**2 * best[STEPS] > MOST_WORK:
+                break
         return best, Status.TOL_NOT_MET
 
     def _usual_steps(self, stencils: Stencils) -> int:

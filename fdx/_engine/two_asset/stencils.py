@@ -27,8 +27,8 @@ CORNERS: dict[str, Offsets] = {
     "diagonal": ((0, 0), (1, 0), (0, 1), (1, 1), (2, 1), (1, 2)),
 }
 REACH = 5  # standard deviations from the spot to an edge, beyond the drift
-SAMPLE = 13  # nodes a side of a grid that is large enough to show the modes of edges and corners
-SAMPLE_MARGIN = 0.97  # longer edges have modes that need a step up to 2% shorter
+SAMPLE = 9  # nodes a side: enough to show the modes of edges and corners, and quick
+SAMPLE_MARGIN = 0.94  # longer edges have modes that need a shorter step
 
 
 @dataclass(frozen=True)
@@ -99,26 +99,29 @@ class Stencils:
             weights.append(np.tile(self.weights(offsets, dt), (len(rows), 1)))
         return np.concatenate(targets), np.concatenate(sources), np.concatenate(weights)
 
-    def modes(self) -> NDArray[np.complex128]:
-        """The rates at which the modes of a small grid of this spacing grow, its skew boundary included."""
-        dt, count = self.unit_step / 1000, SAMPLE * SAMPLE
+    def growth_rates(self, nodes: int) -> NDArray[np.complex128]:
+        """The eigenvalues of L, where a short step on a small grid of this spacing is 1 + dt L."""
+        dt, count = self.unit_step / 1000, nodes * nodes
         step = np.zeros((count, count))
-        inside = np.arange(count).reshape(SAMPLE, SAMPLE)[1:-1, 1:-1].ravel()
+        inside = np.arange(count).reshape(nodes, nodes)[1:-1, 1:-1].ravel()
         for (i, j), weight in np.ndenumerate(self.interior(dt)):
-            step[inside, inside + (i - 1) * SAMPLE + j - 1] = weight
-        targets, sources, weights = self.boundary(SAMPLE, SAMPLE, dt)
+            step[inside, inside + (i - 1) * nodes + j - 1] = weight
+        targets, sources, weights = self.boundary(nodes, nodes, dt)
         step[targets[:, None], sources] = weights
         return np.linalg.eigvals((step - np.eye(count)) / dt).astype(complex)
 
-    def stable_step(self) -> float:
-        """The longest step that amplifies no mode which ought to decay."""
-        longest = self.unit_step / (2 if self.scheme.interior == "nine-point" else 1)  # von Neumann
+    def stable_step(self, sample: int, margin: float = 1) -> float:
+        """The longest step that amplifies no mode which ought to decay.
+
+        Inside, that is von Neumann's limit. A skew boundary has modes of its own, found on `sample` nodes a side.
+        """
+        longest = self.unit_step / (2 if self.scheme.interior == "nine-point" else 1)
         longest = min(longest, self.expiry / max(self.speed**2, 1))  # or the drift outruns the diffusion
-        if self.scheme.corner:
-            rates = self.modes()
-            rates = rates[rates.real * self.unit_step < -0.5]
-            longest = min(longest, SAMPLE_MARGIN * np.min(-2 * rates.real / abs(rates) ** 2, initial=np.inf))
-        return float(longest)
+        if not self.scheme.corner:
+            return longest
+        rates = self.growth_rates(min(sample, self.nodes))
+        rates = rates[rates.real * self.unit_step < -0.5]
+        return float(np.min(-2 * margin * rates.real / abs(rates) ** 2, initial=longest))
 
     def fewest_steps(self) -> int:
-        return max(ceil(self.expiry / self.stable_step() - 1e-9), 1)
+        return max(ceil(self.expiry / self.stable_step(SAMPLE, SAMPLE_MARGIN) - 1e-9), 1)

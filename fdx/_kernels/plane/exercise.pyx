@@ -24,7 +24,7 @@ cdef Cost cost_of_waiting(const Option* option, const Worth* worth, double dt) n
     return cost
 
 
-cdef void exercise(Grid* grid, Shape shape, const Worth* worth, const Cost* cost, const Ridge* ridge) noexcept nogil:
+cdef void exercise(Grid* grid, Shape shape, const Worth* worth, const Cost* cost, double dt) noexcept nogil:
     cdef Py_ssize_t i, j, start = grid.box.start[1] // LANES, stop = grid.box.stop[1] // LANES
     cdef const vec* first = <vec*>grid.growth[0][1]
     cdef const vec* second = <vec*>grid.growth[1][1]
@@ -33,13 +33,14 @@ cdef void exercise(Grid* grid, Shape shape, const Worth* worth, const Cost* cost
     cdef vec share0 = splat(cost.share[0]), share1 = splat(cost.share[1])
     cdef vec a0 = splat(SLOPE[0]), a1 = splat(SLOPE[1]), a2 = splat(SLOPE[2])
     cdef vec b0 = splat(LIFT[0]), b1 = splat(LIFT[1]), b2 = splat(LIFT[2])
+    cdef Ridge ridge = find_ridge(grid, worth, dt) if shape == SMALLER else Ridge(0, 0, 0)
     cdef Crossing crossing = Crossing(NULL, [0, 0, 0, 0])
     cdef vec p0, q0, p, q, best, payoff, c, d, held, excess
     for i in range(grid.box.start[0], grid.box.stop[0]):
         row = <vec*>(grid.values + i * grid.stride)
         p0, q0 = splat(worth.amount[0] * grid.growth[0][0][i]), splat(worth.amount[1] * grid.growth[1][0][i])
         if shape == SMALLER:
-            crossing = cross_ridge(ridge, grid, worth, i)
+            crossing = cross_ridge(&ridge, grid, worth, i)
         for j in range(start, stop):
             p, q, held = p0 * first[j], q0 * second[j], row[j]
             if shape == SUM:

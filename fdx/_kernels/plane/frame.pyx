@@ -122,6 +122,4 @@ cdef Frame choose_frame(const Call* call, const Option* option) noexcept nogil:
         frame.steps *= 2
     if spread == 0:  # one path, which only exercise needs to follow
         frame.reach, frame.zooms, frame.steps = 0, 0, 4096 if call.american and option.expiry else 4
-    if call.nodes or call.steps:
-        frame.zooms = 0
     return frame

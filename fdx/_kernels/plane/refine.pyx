@@ -76,25 +76,39 @@ cdef int refine(Call* call, const Option* option, const Frame* frame, Reading* o
     return 0
 
 
+cdef int solve_fixed(Call* call, const Option* option, Frame* frame, Reading* out) except -1 nogil:
+    """On the user's grid. If only nodes or only steps are given, the other makes the steps explicit."""
+    frame.reach, frame.zooms = 5, 0
+    cdef double span = 2 * frame.reach + fmax(frame.high[0] - frame.low[0], frame.high[1] - frame.low[1])
+    cdef double h = span / (call.nodes - 1) if call.nodes else fmax(sqrt(3.0 / call.steps), span / 2000)
+    solve_once(call, option, frame, h, 1 / (call.steps if call.steps else ceil(3 / (h * h))), 8, out)
+    out.error, out.level = NAN, 0
+    if call.nodes:
+        out.nodes = call.nodes
+    return 0
+
+
 cdef int solve_row(Call* call, const Option* option, const Option* like, int level, Reading* out) except -1 nogil:
     """On the grids that `like` would get, so that a bumped option differs from it in nothing else."""
     cdef Frame frame = choose_frame(call, like)
+    cdef bint fixed = frame.reach and (call.nodes or call.steps)
     cdef Reading coarse
-    cdef double span, h
-    if frame.reach and (call.nodes or call.steps):
-        frame.reach = 5
-        span = 2 * frame.reach + fmax(frame.high[0] - frame.low[0], frame.high[1] - frame.low[1])
-        h = span / (call.nodes - 1) if call.nodes else fmax(sqrt(3.0 / call.steps), span / 2000)
-        solve_once(call, option, &frame, h, 1 / (call.steps if call.steps else ceil(3 / (h * h))), 8, out)
-        out.error, out.level = NAN, 0
-        if call.nodes:
-            out.nodes = call.nodes
+    cdef Payment payment
+    if call.american and frame.reach and not fixed:
+        solve_level(call, like, &frame, 1, &coarse)
+        if coarse.error:  # the exercise boundary is near today's spots
+            frame.zooms = min(frame.zooms + 2, <int>MOST_ZOOMS)
+    if fixed:
+        solve_fixed(call, option, &frame, out)
     elif level:
         solve_level(call, option, &frame, level - 1, &coarse)
         solve_level(call, option, &frame, level, out)
         out[0] = extrapolated(call, option, coarse, out[0])
     else:
         refine(call, option, &frame, out)
+    if call.dates and call.dates[0] == 0:
+        find_payment(call, option, &payment)
+        exercise_if_best(&payment, out)
     if not frame.reach:
         out.nodes = out.steps = 0
     out.width = frame.width
