@@ -12,7 +12,7 @@ from setuptools import Extension, setup
 
 KERNELS = Path("fdx/_kernels")
 VECTOR_MODULES = ["one_asset", "two_asset"]
-PLAIN_MODULES = ["fdx._kernels.cpu", "fdx._kernels.binding"]
+PLAIN_MODULES = ["fdx._kernels.search", "fdx._kernels.cpu", "fdx._kernels.binding"]
 CHECKED = os.environ.get("FDX_BUILD_CHECKED") == "1"
 
 INSTRUCTION_SETS = {"portable": []}

@@ -9,10 +9,11 @@ from fdx._contracts.step import ProportionalStep
 from fdx._contracts.two_asset import TwoAsset
 from fdx._contracts.vanilla import Vanilla
 from fdx._curves import LocalVol, RateCurve, VolCurve
+from fdx._engine.implied_vol import implied_vol
 from fdx._engine.price import price
 from fdx._market import Market
 from fdx._method import Lattice, Method
-from fdx._result import AccuracyWarning, Result, Status
+from fdx._result import AccuracyWarning, ImpliedVol, Result, Status
 from fdx._two_asset_market import TwoAssetMarket
 
 __version__ = "0.1.0"
@@ -21,6 +22,7 @@ __all__ = [
     "Barrier",
     "Custom",
     "Digital",
+    "ImpliedVol",
     "Lattice",
     "LocalVol",
     "Lookback",
@@ -35,6 +37,7 @@ __all__ = [
     "TwoAssetMarket",
     "Vanilla",
     "VolCurve",
+    "implied_vol",
     "implied_vol_table",
     "price",
     "price_table",

@@ -74,16 +74,27 @@ class Market(Terms):
             if self.dividend_model == "proportional":
                 yield "dividends (amount)", amount, amount < 1, "a fraction below 1 when proportional"
         if self.dividends and self.dividend_model == "escrowed":
-            due = sum(
-                np.where((time > 0) & (time <= expiry), amount * np.exp(-self._carry(time)), 0)
-                for time, amount in self.dividends
-            )
+            due = self._due(expiry)
             yield "dividends (present value)", due, due < self.spot, "below the spot when escrowed"
 
     def _carry(self, time: Column) -> Column:
         """The logarithm of the forward's growth from today to `time`, dividends aside."""
-        rate, div_yield = (x._total(time) if isinstance(x, RateCurve) else x * time for x in (self.rate, self.div_yield))
-        return rate - div_yield
+        return self._accrued(self.rate, time) - self._accrued(self.div_yield, time)
+
+    @staticmethod
+    def _accrued(rate: Column, time: Column) -> Column:
+        return rate._total(time) if isinstance(rate, RateCurve) else rate * time
+
+    def _due(self, expiry: Column) -> Column:
+        """How much of today's spot the dividends up to `expiry` take, if it cannot run out."""
+        due: Column = 0.0
+        for time, amount in self.dividends:
+            worth = self.spot - due if self.dividend_model == "proportional" else np.exp(-self._carry(time))
+            due = due + np.where((time > 0) & (time <= expiry), amount * worth, 0)
+        return due
+
+    def _forward(self, time: Column) -> Column:
+        return (self.spot - self._due(time)) * np.exp(self._carry(time))
 
     def _variance(self, time: Column) -> Column:
         """From today to `time`. A local volatility has none of its own."""

@@ -1,4 +1,4 @@
-"""What `price` returns."""
+"""What `price` and `implied_vol` return."""
 
 from enum import IntEnum
 from typing import Any, ClassVar
@@ -93,3 +93,17 @@ class Result(Outputs):
         if name in ("vega", "rho") or (name == "correlation_sensitivity" and "cross_gamma" in vars(self)):
             raise AttributeError(f"{name} was not computed: pass greeks={name!r} or greeks='all'")
         raise AttributeError(f"this Result has no {name}")
+
+
+class ImpliedVol(Outputs):
+    """Volatilities and their estimated errors, NaN where `status` says that there is none to give.
+
+    For a quote out of range, `lowest` and `highest` are the prices that can be attained. Elsewhere they are NaN.
+    """
+
+    _order = ("vol", "error", "status", "lowest", "highest")
+    vol: Any
+    error: Any
+    status: Any
+    lowest: Any
+    highest: Any

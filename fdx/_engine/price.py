@@ -13,8 +13,8 @@ from fdx._contracts.two_asset import TwoAsset
 from fdx._engine.job import Job
 from fdx._engine.one_asset import OneAssetPricer
 from fdx._engine.pricer import Pricer, run
-from fdx._engine.two_asset.pricer import TwoAssetPricer
 from fdx._engine.settings import method_rules
+from fdx._engine.two_asset.pricer import TwoAssetPricer
 from fdx._market import Market
 from fdx._method import PLANE_SCHEMES, Method
 from fdx._result import AccuracyWarning, Result, Status
@@ -100,14 +100,18 @@ def report(outputs: dict[str, Any], errors: str) -> None:
             f"steps: the explicit scheme is unstable on this grid{at_row(int(steps.argmax()), status.shape)}. "
             f"Take at least {steps.max()} steps, or pass allow_unstable=True to see it blow up"
         )
+    warn(np.where(refused, Status.OK, status), stacklevel=4)
+
+
+def warn(status: Any, stacklevel: int = 3) -> None:
     doubts = []
     for doubt, text in DOUBTS.items():
-        if (rows := (status == doubt) & ~refused).any():
+        if (rows := status == doubt).any():
             others = f" and {rows.sum() - 1:,} more" if rows.sum() > 1 else ""
             where = f"{at_row(int(rows.argmax()), status.shape)}{others}: ".lstrip() if status.shape else ""
             doubts.append(where + text)
     if doubts:
-        warnings.warn(". ".join(doubts), AccuracyWarning, stacklevel=3)
+        warnings.warn(". ".join(doubts), AccuracyWarning, stacklevel=stacklevel)
 
 
 def _bumped(greeks: Any, free: tuple[str, ...], bumped: tuple[str, ...]) -> tuple[str, ...]:

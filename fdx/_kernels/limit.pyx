@@ -47,6 +47,13 @@ cdef int exercise_along(const Row* row, Path* path, double length, double carry,
     cdef vec times[SAMPLES]
     cdef double start = 0, end = length, spacing, value, most
     cdef int i, best = 0, _
+    if not row.book.custom:  # a linear payoff is worth most at an end, or where its present value is stationary
+        spacing = log(rate * row.terms.constant / ((carry - rate) * row.terms.slope * path.spot)) / carry
+        for i in range(3):
+            end = length if i == 1 else spacing if i == 2 and 0 < spacing < length else 0
+            pay_one(row, path.spot * exp(carry * end), &value)
+            path.best = larger(path.best, value * exp(-rate * end) * path.discount * path.decay)
+        return 0
     for _ in range(6):
         spacing, most = (end - start) / (SAMPLES - 1), -INFINITY
         for i in range(SAMPLES):

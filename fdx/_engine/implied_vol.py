@@ -1,0 +1,114 @@
+"""`implied_vol`: the volatility at which `price` gives a quote."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdx._arguments import Array, Column, numbers
+from fdx._contracts.base import OneAsset
+from fdx._contracts.lookback import Lookback
+from fdx._contracts.vanilla import Vanilla
+from fdx._engine.chunks import Poll
+from fdx._engine.job import Job
+from fdx._engine.price import prepare, warn
+from fdx._engine.pricer import Pricer, run
+from fdx._kernels.search import Search
+from fdx._market import Market
+from fdx._result import ImpliedVol, Status
+from fdx._terms import Terms
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+FINEST = 0.1  # of the default tolerance, where vega is small
+
+
+def implied_vol(
+    contract: OneAsset,
+    market: Market,
+    price: ArrayLike,
+    *,
+    tol: ArrayLike | None = None,
+    method: Any = None,
+    threads: int | None = None,
+    errors: str = "raise",
+    progress: bool = False,
+    executor: "Executor | None" = None,
+) -> ImpliedVol:
+    """The constant volatility at which each contract is worth `price`. The market's own `vol` is ignored.
+
+    A quote that no volatility gives, or that many do, gets NaN and a status, and never costs the other rows.
+    Only a single quote that is missing or out of range raises, unless `errors="flag"`.
+    tol: in price units. By default that of `price`, and up to ten times finer to get the volatility to 1e-4.
+    The other arguments are those of `price`.
+    """
+    if not isinstance(contract, OneAsset):
+        raise TypeError(f"contract must be on one asset to have an implied volatility, got {contract!r:.80}")
+    if isinstance(market, Market):
+        market = market._replace(vol=0.0)
+    job, pricer = prepare(contract, market, tol, (), method, errors)
+    quotes = Quotes(job, numbers("price", price))
+    outputs = run(VolFinder(pricer, refines=tol is None), quotes, threads, progress, executor)
+    if errors == "raise" and not quotes._shape:
+        _refuse(quotes.price, outputs)
+    if quotes._shape or outputs["status"]:
+        warn(np.asarray(outputs["status"]))
+    return ImpliedVol(outputs)
+
+
+class Quotes(Terms):
+    """A job, and the price that each of its rows should have."""
+
+    _fields = ("job", "price")
+    job: Job
+    price: Column
+
+    def __init__(self, job: Job, price: Column) -> None:
+        self._set(job=job, price=price)
+
+
+class VolFinder:
+    """Prices the rows that are still searching, round after round, at the volatilities that their searches name."""
+
+    outputs: tuple[str, ...] = ("vol", "error", "status", "lowest", "highest")
+
+    def __init__(self, pricer: Pricer, refines: bool) -> None:
+        self.pricer, self.grain, self.finest = pricer, pricer.grain, FINEST if refines else 1.0
+
+    def __call__(self, quotes: Quotes, poll: Poll) -> Array:
+        count = quotes._shape[0] if quotes._shape else 1
+        given, found, trials = np.empty((7, count)), np.empty((len(self.outputs), count)), np.zeros((2, count))
+        tol, contract = quotes.job.tolerance(), quotes.job.contract
+        terms = (quotes.price, contract.expiry, self.finest * tol, tol, *_likeness(contract, quotes.job.market))
+        for line, term in zip(given, terms, strict=True):
+            line[:] = term
+        trials[1] = np.where(np.isfinite(quotes.price), tol, np.nan)
+        search, active = Search(given, found, isinstance(contract, Vanilla | Lookback)), np.arange(count, dtype=np.intp)
+        while count:
+            poll()
+            rows = quotes.job._rows(quotes._shape, active[:count]) if count < len(active) else quotes.job
+            vol, tol = trials[:, :count] if quotes._shape else trials[:, 0].tolist()
+            count = search.step(
+                active, self.pricer(Job(rows.contract, rows.market._replace(vol=vol), tol), poll), trials
+            )
+        return found
+
+
+def _likeness(contract: OneAsset, market: Market) -> tuple[Column, Column, Column]:
+    """The European vanilla that steers a search: log-moneyness, discounted sqrt(forward * strike), intrinsic value."""
+    if not isinstance(contract, Vanilla):
+        return 0.0, 0.0, 0.0
+    with np.errstate(all="ignore"):
+        forward, strike = np.maximum(market._forward(contract.expiry), 0), contract.strike
+        discount = np.exp(-market._accrued(market.rate, contract.expiry))
+        intrinsic = np.maximum(contract._side * (forward - strike), 0)
+        return abs(np.log(forward / strike)), discount * np.sqrt(forward * strike), discount * intrinsic
+
+
+def _refuse(price: float, outputs: dict[str, Any]) -> None:
+    if outputs["status"] in (Status.BELOW_RANGE, Status.ABOVE_RANGE):
+        reach = f"between {outputs['lowest']:.8g} and {outputs['highest']:.8g}"
+        raise ValueError(f"price must be {reach} for some volatility to give it, got {price}")
+    if outputs["status"] == Status.INVALID_INPUT:
+        raise ValueError(f"price must be finite, got {price}")

@@ -1,0 +1,8 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from fdx._arguments import Array
+
+class Search:
+    def __init__(self, given: Array, found: Array, monotone: bool) -> None: ...
+    def step(self, active: NDArray[np.intp], prices: Array, trials: Array) -> int: ...
