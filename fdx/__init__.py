@@ -1,6 +1,7 @@
 """Finite-difference option pricing to a tolerance."""
 
 from fdx._books.tables import TableResult, implied_vol_table, price_table
+from fdx._config import get_include, show_config
 from fdx._contracts.barrier import Barrier
 from fdx._contracts.custom import Custom
 from fdx._contracts.digital import Digital
@@ -37,10 +38,12 @@ __all__ = [
     "TwoAssetMarket",
     "Vanilla",
     "VolCurve",
+    "get_include",
     "implied_vol",
     "implied_vol_table",
     "price",
     "price_table",
+    "show_config",
 ]
 
 # Pickles name a class by its module. This one is the only name that is promised to last.

@@ -1,6 +1,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from fdx._arguments import Array, Column
 from fdx._problem import Problem
 
@@ -21,3 +24,16 @@ class Bound:
         host: object,
     ) -> None: ...
     def price(self, table: Array, vega: bool, rho: bool) -> None: ...
+
+def run_systems(
+    operation: int,
+    given: tuple[Array, ...],
+    values: Array,
+    statuses: NDArray[np.intc],
+    iterations: NDArray[np.intc],
+    relaxation: float,
+    tol: float,
+    turns: int,
+    host: object,
+) -> None: ...
+def average_cells(cells: Array, means: Array, in_spot: bool) -> None: ...

@@ -1,11 +1,11 @@
-"""From Python's problems to a `Book`, without copying any column."""
+"""From Python's problems to a `Book`, and from its arrays to `Systems`, without copying any column."""
 
 from cpython.buffer cimport PyBUF_FORMAT, PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.mem cimport PyMem_Free, PyMem_Malloc, PyMem_RawFree, PyMem_RawMalloc
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.string cimport memset, strcmp
 
-from fdx._kernels.book cimport Method, Outcome
+from fdx._kernels.book cimport Method, Outcome, Systems
 
 from array import array
 
@@ -193,3 +193,42 @@ cdef void write_row(const Book* book, Py_ssize_t row, const Outcome* outcome) no
         table[9 * book.rows] = outcome.vega
     if book.rho:
         table[(9 + book.vega) * book.rows] = outcome.rho
+
+
+def run_systems(
+    int operation, tuple given, values, statuses, iterations, double relaxation, double tol, int turns, host
+):
+    """`given` is lower, diagonal, upper, known and, if there is one, the floor: [system][row] arrays of doubles, each
+    system contiguous. `values` is C-contiguous and of their shape. `statuses` and `iterations` are arrays of C ints."""
+    cdef Systems systems
+    cdef Py_ssize_t k
+    memset(&systems, 0, sizeof(systems))
+    systems.operation, systems.count, systems.n = operation, values.shape[0], values.shape[1]
+    for k in range(len(given)):
+        (&systems.lower)[k] = Column(<const char*>start_of(given[k]), given[k].strides[0])
+    systems.values = <double*>start_of(values)
+    systems.statuses, systems.iterations = <int*>start_of(statuses), <int*>start_of(iterations)
+    systems.relaxation, systems.tol, systems.turns, systems.host = relaxation, tol, turns, <void*>host
+    cdef Workspace workspace = Workspace(kernels.systems_size(systems.n))
+    with nogil:
+        kernels.run(&systems, workspace.memory)
+
+
+def average_cells(cells, means, bint in_spot):
+    """Both are C-contiguous. Each cell is six doubles, the arguments of `payoff_average`."""
+    cdef const double* cell = <const double*>start_of(cells)
+    cdef double* mean = <double*>start_of(means)
+    cdef Py_ssize_t k, count = means.size
+    with nogil:
+        for k in range(count):
+            mean[k] = kernels.average(cell[0], cell[1], cell[2], cell[3], cell[4], cell[5], in_spot)
+            cell += 6
+
+
+cdef void* start_of(object source) except? NULL:
+    """The memory of a NumPy array, for as long as the caller holds the array."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(source, &view, PyBUF_STRIDES)
+    cdef void* start = view.buf
+    PyBuffer_Release(&view)
+    return start

@@ -82,7 +82,26 @@ cdef struct Book:
     Curves curves
     Method method
 
+cdef enum Operation:
+    SOLVE, RELAX, STEP
+
+cdef struct Systems:
+    # `count` tridiagonal systems of `n` rows each, and what to do with them. A column steps from one system's n
+    # contiguous doubles to the next one's. `floor` may have no data.
+    int operation
+    Py_ssize_t count, n
+    Column lower, diagonal, upper, known, floor
+    double* values  # [system][row]: the answer, and RELAX's first iterate
+    double relaxation, tol  # a relaxation of 0 is chosen for each system
+    int turns
+    int* statuses  # one a system, or NULL
+    int* iterations  # likewise
+    void* host
+
 cdef struct Entries:
-    # One instruction set's build, as other modules call it. `price` returns -1 only if the host raised.
+    # One instruction set's build, as other modules call it. `price` and `run` return -1 only if the host raised.
     size_t (*workspace_size)(const Book*) noexcept nogil
     int (*price)(const Book*, void*) except -1 nogil
+    size_t (*systems_size)(size_t n) noexcept nogil
+    int (*run)(const Systems*, void*) except -1 nogil
+    double (*average)(double, double, double, double, double, double, bint) noexcept nogil

@@ -1,0 +1,34 @@
+"""What this installation is, and where its parts are."""
+
+import os
+import sys
+
+import numpy as np
+
+from fdx._engine.chunks import thread_count
+from fdx._kernels import AVAILABLE, ISA
+
+
+def get_include() -> str:
+    """The folder that holds `fdx.h`, for a C or C++ compiler's include path."""
+    return os.path.join(os.path.dirname(__file__), "include")
+
+
+def show_config() -> None:
+    """Print what a report of a fault or of a timing should state. Set FDX_ISA before import to force a build."""
+    import platform
+
+    from fdx import __version__
+    from fdx.capi import API_VERSION
+
+    facts = {
+        "fdx": f"{__version__} in {os.path.dirname(__file__)}",
+        "instruction set": ISA + " (set by FDX_ISA)" * bool(os.environ.get("FDX_ISA", "").strip()),
+        "available": ", ".join(AVAILABLE),
+        "threads": thread_count(None),
+        "C API": API_VERSION,
+        "Python": sys.version.split()[0],
+        "NumPy": np.__version__,
+        "platform": platform.platform(),
+    }
+    print("\n".join(f"{name + ':':17}{value}" for name, value in facts.items()))

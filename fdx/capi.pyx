@@ -1,0 +1,237 @@
+"""The C API: `cimport fdx.capi` from Cython, `fdx.h` from C and C++, and `pointer` for Numba and ctypes."""
+
+cimport cython
+from cpython.pycapsule cimport PyCapsule_New
+from libc.math cimport INFINITY, NAN, isnan
+from libc.stdint cimport SIZE_MAX
+from libc.string cimport memset
+
+from fdx._kernels.binding cimport Bound, entries
+from fdx._kernels.book cimport RELAX, SOLVE, Book, Column, Entries, Outcome, Systems, Terms
+
+import ctypes
+
+import numpy as np
+
+from fdx._arguments import word
+from fdx._engine import job
+from fdx._engine.prepared import bind_ahead
+
+__all__ = ["API_VERSION", "RESULT", "VANILLA", "Prepared", "pointer"]
+
+API_VERSION = 1
+VANILLA = np.dtype(
+    [("kind", "i"), ("exercise", "i")]
+    + [(name, "d") for name in ("strike", "expiry", "spot", "vol", "rate", "div_yield", "tol")],
+    align=True,
+)
+RESULT = np.dtype(
+    [(name, "d") for name in ("price", "error", "delta", "gamma", "theta")] + [("status", "i")], align=True
+)
+
+cdef const Entries* kernels = entries()
+cdef double RELATIVE_TOL = job.DEFAULT_TOL
+
+
+cdef struct Template:
+    Book book
+    Terms terms
+    double scale  # of the default tolerance; NaN if that is the spot
+    double spot_above
+    bint pushed  # the spot takes the reflecting level along
+
+cdef struct Request:
+    # A book's `source`.
+    const Vanilla* options
+    const Terms* terms
+    Result* results
+    int worst
+
+
+@cython.final
+cdef class Prepared:
+    """Prepared(contract, market)
+
+    One one-asset contract, checked and made ready for `price_prepared`, which replaces the market's spot and vol.
+    `address` is valid for as long as this object lives.
+    """
+
+    cdef Template template
+    cdef Bound bound  # owns the schedules, curves and dividends
+    cdef tuple arguments
+
+    def __cinit__(self, contract, market):
+        self.bound, self.template.scale, self.template.spot_above, self.template.pushed = bind_ahead(contract, market)
+        self.template.book, self.template.terms = self.bound.book, self.bound.shared
+        self.arguments = contract, market
+
+    @property
+    def address(self):
+        return <size_t>&self.template
+
+    def __reduce__(self):
+        return Prepared, self.arguments
+
+    def __repr__(self):
+        return f"Prepared{self.arguments!r}"
+
+
+cdef size_t workspace_size() noexcept nogil:
+    cdef Book book
+    memset(&book, 0, sizeof(book))
+    return kernels.workspace_size(&book)
+
+
+cdef int price_vanilla(
+    int kind, double strike, double expiry, int exercise, double spot, double vol, double rate, double div_yield,
+    double tol, Result* result, void* workspace, size_t size,
+) noexcept nogil:
+    cdef Vanilla option = Vanilla(kind, exercise, strike, expiry, spot, vol, rate, div_yield, tol)
+    return price_vanillas(1, &option, result, workspace, size)
+
+
+cdef int price_vanillas(
+    size_t count, const Vanilla* options, Result* results, void* workspace, size_t size
+) noexcept nogil:
+    cdef Book book
+    if count > SIZE_MAX // sizeof(Vanilla) or (count and not options):
+        return BAD_CALL
+    memset(&book, 0, sizeof(book))
+    book.rows, book.read = count, read_vanilla
+    return price_rows(&book, Request(options, NULL, results, OK), workspace, size)
+
+
+cdef int price_prepared(
+    const void* prepared, double spot, double vol, double tol, Result* result, void* workspace, size_t size
+) noexcept nogil:
+    cdef const Template* template = <const Template*>prepared
+    if not template:
+        return BAD_CALL
+    cdef Book book = template.book
+    cdef Terms terms = template.terms
+    book.read = read_terms
+    terms.spot, terms.vol = spot if spot > template.spot_above else NAN, vol
+    terms.tol = tol if tol != DEFAULT_TOL else RELATIVE_TOL * (spot if isnan(template.scale) else template.scale)
+    if template.pushed:
+        push_level(&terms)
+    return price_rows(&book, Request(NULL, &terms, result, OK), workspace, size)
+
+
+cdef void push_level(Terms* terms) noexcept nogil:
+    """A spot beyond a reflecting level becomes the level, and the payoff is counted from there."""
+    cdef double* level = &terms.lower if terms.side > 0 else &terms.upper
+    if terms.side * (terms.spot - level[0]) < 0:
+        if terms.strike == level[0]:
+            terms.strike = terms.spot
+        level[0], terms.constant = terms.spot, -terms.side * terms.spot
+
+
+cdef int price_rows(Book* book, Request request, void* workspace, size_t size) noexcept nogil:
+    if not workspace or size < kernels.workspace_size(book) or (book.rows and not request.results):
+        return BAD_CALL
+    book.source, book.write = &request, write_result
+    (<int (*)(const Book*, void*) noexcept nogil>kernels.price)(book, workspace)  # with no host, it cannot raise
+    return request.worst
+
+
+cdef void read_vanilla(const Book* book, Py_ssize_t row, Terms* terms) noexcept nogil:
+    cdef const Vanilla* option = &(<Request*>book.source).options[row]
+    memset(terms, 0, sizeof(Terms))
+    terms.spot, terms.vol, terms.rate, terms.div_yield = option.spot, option.vol, option.rate, option.div_yield
+    terms.expiry, terms.strike, terms.upper = option.expiry, option.strike, INFINITY
+    terms.side = terms.slope = option.kind
+    terms.constant = -terms.side * option.strike
+    terms.exercise_from = 0 if option.exercise == AMERICAN else INFINITY
+    terms.tol = option.tol if option.tol != DEFAULT_TOL else RELATIVE_TOL * option.spot
+    if option.kind not in (CALL, PUT) or option.exercise not in (EUROPEAN, AMERICAN):
+        terms.tol = NAN
+
+
+cdef void read_terms(const Book* book, Py_ssize_t _row, Terms* terms) noexcept nogil:
+    terms[0] = (<Request*>book.source).terms[0]
+
+
+cdef void write_result(const Book* book, Py_ssize_t row, const Outcome* outcome) noexcept nogil:
+    cdef Request* request = <Request*>book.source
+    cdef int status = <int>outcome.status
+    request.results[row] = Result(outcome.price, outcome.error, outcome.delta, outcome.gamma, outcome.theta, status)
+    request.worst = max(request.worst, status)
+
+
+cdef size_t solver_workspace_size(size_t n) noexcept nogil:
+    return kernels.systems_size(n) if n < SIZE_MAX >> 12 else SIZE_MAX
+
+
+cdef int solve_tridiagonal(
+    size_t n, const double* lower, const double* diagonal, const double* upper, const double* known,
+    const double* floor, double* values, void* workspace, size_t size,
+) noexcept nogil:
+    cdef Systems system = one_system(SOLVE, n, lower, diagonal, upper, known, floor, values)
+    return run_system(&system, workspace, size)
+
+
+cdef int psor(
+    size_t n, const double* lower, const double* diagonal, const double* upper, const double* known,
+    const double* floor, double* values, double relaxation, double tol, int max_iterations, int* iterations,
+    void* workspace, size_t size,
+) noexcept nogil:
+    cdef Systems system = one_system(RELAX, n, lower, diagonal, upper, known, floor, values)
+    system.relaxation, system.tol, system.turns, system.iterations = relaxation, tol, max_iterations, iterations
+    return run_system(&system, workspace, size)
+
+
+cdef Systems one_system(
+    int operation, size_t n, const double* lower, const double* diagonal, const double* upper, const double* known,
+    const double* floor, double* values,
+) noexcept nogil:
+    cdef Systems system
+    memset(&system, 0, sizeof(system))
+    system.operation, system.count, system.n, system.values = operation, 1, n, values
+    system.lower, system.upper = Column(<const char*>lower, 0), Column(<const char*>upper, 0)
+    system.diagonal = Column(<const char*>diagonal, 0)
+    system.known, system.floor = Column(<const char*>known, 0), Column(<const char*>floor, 0)
+    return system
+
+
+cdef int run_system(const Systems* system, void* workspace, size_t size) noexcept nogil:
+    cdef size_t needed = solver_workspace_size(system.n)
+    if not (system.lower.data and system.diagonal.data and system.upper.data and system.known.data and system.values):
+        return BAD_CALL
+    if not workspace or size < needed or needed == SIZE_MAX:
+        return BAD_CALL
+    return (<int (*)(const Systems*, void*) noexcept nogil>kernels.run)(system, workspace) if system.n else OK
+
+
+cdef struct Table:
+    # `fdx_api` in `fdx.h`.
+    int version
+    void* functions[7]
+
+cdef Table table
+table.version = API_VERSION
+table.functions[:] = [
+    <void*>workspace_size, <void*>price_vanilla, <void*>price_vanillas, <void*>price_prepared,
+    <void*>solver_workspace_size, <void*>solve_tridiagonal, <void*>psor,
+]
+_table = PyCapsule_New(&table, "fdx.capi._table", NULL)
+
+# In the table's order: what each returns, and then what it takes.
+cdef dict TYPES = {"i": ctypes.c_int, "d": ctypes.c_double, "n": ctypes.c_size_t, "p": ctypes.c_void_p}
+cdef dict SIGNATURES = {
+    "workspace_size": "n",
+    "price_vanilla": "iiddidddddppn",
+    "price_vanillas": "inpppn",
+    "price_prepared": "ipdddppn",
+    "solver_workspace_size": "nn",
+    "solve_tridiagonal": "inpppppppn",
+    "psor": "inppppppddippn",
+}
+
+
+def pointer(name):
+    """pointer(name)
+
+    The function of `fdx.h` with this name, as a ctypes function. Numba calls it without the GIL, and so does ctypes.
+    """
+    types = [TYPES[letter] for letter in SIGNATURES[word("name", name, SIGNATURES)]]
+    return ctypes.CFUNCTYPE(*types)(<size_t>table.functions[<int>list(SIGNATURES).index(name)])
