@@ -113,7 +113,7 @@ CONTRACTS = [
         fdx.Lookback(kind, 1.0, extreme, strike, monitoring)
         for kind in ("call", "put")
         for strike in (None, 104)
-        for extreme, monitoring in ((None, "continuous"), (None, 4), (100, 4))
+        for extreme, monitoring in ((None, "continuous"), (None, 4), (100, 4), (100, [0, 0.5]))
     ),
 ]
 
