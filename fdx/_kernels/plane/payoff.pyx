@@ -69,7 +69,7 @@ cdef void spline_weights(Py_ssize_t fine, double* weights) noexcept nogil:
     cdef double x
     for s in range(4 * fine):
         x = fabs(<double>s / fine - 2)
-        weights[s] = ((2 - x) ** 3 - 4 * fmax(1 - x, 0) ** 3) / (6 * fine)
+        weights[s] = (4 - 3 * x * x * (2 - x) if x < 1 else (2 - x) * (2 - x) * (2 - x)) / (6 * fine)
 
 
 cdef double spline_growth(Py_ssize_t fine, double step) noexcept nogil:
@@ -102,25 +102,26 @@ cdef void average_down(
 
 
 cdef void average_along(
-    const double* points, Py_ssize_t fine, const double* weights, double* nodes, Py_ssize_t count
+    const double* points, Py_ssize_t fine, Py_ssize_t width, const double* weights, double* nodes
 ) noexcept nogil:
+    """`points` has the first point of each of `width` cells, then the second of each, and so on."""
+    cdef const double* cells
     cdef Py_ssize_t j, s
-    cdef double a, b, c, d
-    for j in range(count):
-        a = b = c = d = 0
-        for s in range(0, 4 * fine, 4):
-            a += weights[s] * points[s]
-            b += weights[s + 1] * points[s + 1]
-            c += weights[s + 2] * points[s + 2]
-            d += weights[s + 3] * points[s + 3]
-        nodes[j] = (a + b) + (c + d)
-        points += fine
+    cdef vec near, far
+    for j in range(width // LANES):
+        near = far = splat(0)
+        for s in range(fine):
+            cells = points + s * width + j * LANES
+            far = madd(splat(weights[s]), load(cells), madd(splat(weights[3 * fine + s]), load(cells + 3), far))
+            near = madd(splat(weights[fine + s]), load(cells + 1), near)
+            near = madd(splat(weights[2 * fine + s]), load(cells + 2), near)
+        store(nodes + j * LANES, near + far)
 
 
 cdef int start_values(Call* call, Shape shape, const Worth* worth, Grid* grid, Py_ssize_t fine) except -1 nogil:
     """Nodes run from -1, so cells run from -3."""
-    cdef Py_ssize_t cells = grid.whole.stop[0] + 5, columns = grid.whole.stop[1] + 2, first, cell
-    cdef Py_ssize_t height = whole_lines(cells * fine), n = whole_lines((columns + 3) * fine)
+    cdef Py_ssize_t cells = grid.whole.stop[0] + 5, width = grid.whole.stop[1] + PAD, first, cell, s
+    cdef Py_ssize_t height = whole_lines(cells * fine), n = width * fine
     cdef Py_ssize_t batch = 1 + BLOCK // (fine * n) if shape == FUNCTION else 1
     cdef void* memory
     cdef double* sums = allocate((6 + batch * fine) * n + 2 * height, &memory)
@@ -134,7 +135,10 @@ cdef int start_values(Call* call, Shape shape, const Worth* worth, Grid* grid, P
     memset(sums, 0, 4 * n * sizeof(double))
     for k in range(2):
         exponentials(down + k * height, height, -(grid.origin[0] + 3) * fine, grid.loading[k][0] * grid.h / fine)
-        exponentials(along + k * n, n, -(grid.origin[1] + 3) * fine, grid.loading[k][1] * grid.h / fine)
+        for s in range(fine):
+            exponentials(
+                along + k * n + s * width, width, <double>s / fine - grid.origin[1] - 3, grid.loading[k][1] * grid.h
+            )
         block.along[k] = along + k * n
     try:
         for cell in range(cells):
@@ -145,7 +149,7 @@ cdef int start_values(Call* call, Shape shape, const Worth* worth, Grid* grid, P
                 fill_payoff(call, shape, worth, &block, payoff)
             average_down(<vec*>(payoff + first * fine * n), fine, n // LANES, weights, <vec*>sums)
             if cell >= 3:
-                average_along(sums, fine, weights, grid.values + (cell - 4) * grid.stride - 1, columns)
+                average_along(sums, fine, width, weights, grid.values + (cell - 4) * grid.stride - 1)
     finally:
         free(memory)
     copy_to_spare(grid)

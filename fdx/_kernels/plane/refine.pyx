@@ -10,7 +10,9 @@ cdef enum:
 
 cdef int solve_level(Call* call, const Option* option, const Frame* frame, int level, Reading* out) except -1 nogil:
     cdef double steps = frame.steps << level
-    cdef double fine = 2 + level // 3 if call.american else ceil(4 * 2 ** (level / 2.0))
+    cdef double fine = ceil(4 * 2 ** (level / 2.0))  # points a cell at which the payoff is sampled
+    if call.american or call.date_count:  # other errors are larger
+        fine = 2 + level // 3 if call.american else 4 + level
     fine = fmin(fine, FINEST if frame.reach else 1)
     return solve_once(call, option, frame, sqrt(3 / steps), 1 / steps, <int>fine, out)
 
