@@ -1,5 +1,7 @@
 """Finite-difference option pricing to a tolerance."""
 
+from importlib import import_module as _import_module
+
 from fdx._books.tables import TableResult, implied_vol_table, price_table
 from fdx._config import get_include, show_config
 from fdx._contracts.barrier import Barrier
@@ -12,9 +14,12 @@ from fdx._contracts.vanilla import Vanilla
 from fdx._curves import LocalVol, RateCurve, VolCurve
 from fdx._engine.implied_vol import implied_vol
 from fdx._engine.price import price
+from fdx._engine.solve import solve
+from fdx._engine.two_asset.solution import TwoAssetSolution
 from fdx._market import Market
 from fdx._method import Lattice, Method
 from fdx._result import AccuracyWarning, ImpliedVol, Result, Status
+from fdx._solution import Solution
 from fdx._two_asset_market import TwoAssetMarket
 
 __version__ = "0.1.0"
@@ -32,10 +37,12 @@ __all__ = [
     "ProportionalStep",
     "RateCurve",
     "Result",
+    "Solution",
     "Status",
     "TableResult",
     "TwoAsset",
     "TwoAssetMarket",
+    "TwoAssetSolution",
     "Vanilla",
     "VolCurve",
     "get_include",
@@ -44,8 +51,15 @@ __all__ = [
     "price",
     "price_table",
     "show_config",
+    "solve",
 ]
 
 # Pickles name a class by its module. This one is the only name that is promised to last.
 for _name in __all__:
     globals()[_name].__module__ = __name__
+
+
+def __getattr__(name: str) -> object:
+    if name != "analysis":
+        raise AttributeError(f"module 'fdx' has no attribute {name!r}")
+    return _import_module("fdx.analysis")

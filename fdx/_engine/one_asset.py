@@ -32,8 +32,9 @@ class OneAssetPricer:
         self.bind(job, host or Host(poll)).price(table, "vega" in self.outputs, "rho" in self.outputs)
         return table
 
-    def bind(self, job: Job, host: Host | None) -> Bound:
-        """Without a host the book needs no Python to be priced, and so can have no function in it."""
+    def bind(self, job: Job, host: Host | None, reach: tuple[float, float] = (0.0, 0.0)) -> Bound:
+        """Without a host the book needs no Python to be priced, and so can have no function in it.
+        `reach` is the least that the grid must cover, down and up in log spot."""
         market, tol = job.market, job.tolerance()
         problem = job.contract._problem(market.spot)
         vol, rate, div_yield, curves = market.vol, market.rate, market.div_yield, None
@@ -41,7 +42,7 @@ class OneAssetPricer:
         if local or isinstance(vol, Curve) or isinstance(rate, Curve) or isinstance(div_yield, Curve):
             curves = _merged(vol, rate, div_yield)
             vol, rate, div_yield = (0.0 if isinstance(x, Curve | LocalVol) else x for x in (vol, rate, div_yield))
-        sampled: tuple[Column, ...] = (0.0, 0.0, 0.0)
+        sampled: tuple[Column, ...] = (*reach, 0.0)
         if local or problem.payoff or problem.rebate_at:
             if host is None:
                 raise ValueError("a payoff, rebate or volatility that is a Python function cannot be used here")
@@ -50,8 +51,8 @@ class OneAssetPricer:
                 problem.rebate, problem.rebate_at = evaluate("rebate", problem.rebate_at, time=expiry), None
             host.serve(problem, market, self.settings)
             if local or problem.payoff:
-                typical, *rest = survey_functions(problem, market, tol, job._shape)
-                vol, sampled = typical if local else vol, tuple(rest)
+                typical, down, up, now = survey_functions(problem, market, tol, job._shape)
+                vol, sampled = typical if local else vol, (np.maximum(down, reach[0]), np.maximum(up, reach[1]), now)
         terms = (
             *(market.spot, vol, rate, div_yield, tol),
             *(problem.expiry, problem.side, problem.strike, problem.constant, problem.slope, problem.exercise_from),

@@ -60,7 +60,7 @@ cdef void drop_far_levels(Task* task) noexcept nogil:
     cdef Span reach = reach_of(task, False, distance, Span(life.lowest[0], -life.lowest[1]))
     cdef double carry = life.accrued[0] - life.accrued[1]
     reach.low -= dividend_drop(task, distance) if not can_run_dry(task, distance) else INFINITY
-    if is_steady(task):
+    if is_steady(task) and not row.book.method.whole:
         reach.low = larger(reach.low, -against_drift(task, carry - life.variance / 2, distance))
         reach.high = smaller(reach.high, against_drift(task, -carry - life.variance / 2, distance))
     if log_of(row.terms.lower / row.terms.spot) < reach.low:
@@ -115,7 +115,7 @@ cdef Span choose_domain(Task* task, double distance) noexcept nogil:
     cdef Span path = Span(life.lowest[mirrored], life.highest[mirrored])
     cdef Span mean = path if at_rest else Span((task.follows[1] - 1) * life.variance / 2, 0)
     cdef Span moved = Span(0, 0) if at_rest else Span(path.low, path.high - mean.low)
-    cdef bint anywhere = book.custom or book.local_vol or book.method.whole or (
+    cdef bint anywhere = book.custom or book.local_vol or (book.method.whole and not book.method.textbook) or (
         book.method.textbook and (exercisable(task) or drop > 0)
     )
     cdef Span reach = reach_of(task, mirrored, distance + (3 if book.method.textbook and not anywhere else 0), mean)

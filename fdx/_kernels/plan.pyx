@@ -219,7 +219,8 @@ cdef void choose_scheme(Task* task) noexcept nogil:
         task.order = 2 if custom_floor else task.order
         if method.general:
             shape.kernel, task.order = GENERAL, 2 if shape.american else task.order
-    shape.free_steps = 2 if shape.american and shape.graded and not method.textbook and not book.custom else 0
+    if shape.american and shape.graded and not (method.textbook or method.whole or book.custom):
+        shape.free_steps = 2
 
     # Where a kink or a jump falls between nodes untreated, levels can agree by chance.
     task.rough = <bint>(

@@ -1,0 +1,88 @@
+"""Pictures of a solution. matplotlib is imported only when one is drawn."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fdx._arguments import word
+from fdx._problem import Beyond
+
+if TYPE_CHECKING:
+    from fdx._solution import Solution
+
+PANELS = ("value", "delta", "gamma", "theta", "surface", "boundary")
+WIDEST = 2.5  # times today's spot: a lognormal's long tail would squeeze the rest of the picture
+
+
+def new_figure(count: int = 1, size: tuple[float, float] = (4.2, 3.2)) -> tuple[Any, list[Any]]:
+    """A figure and its axes, at most three to a row."""
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError("plot needs matplotlib: install fdx's `plot` extra") from error
+    rows = -(-count // 3)
+    columns = -(-count // rows)
+    figure = pyplot.figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+
+def plot_solution(solution: "Solution", panels: tuple[str, ...]) -> Any:
+    panels = tuple(word("panels", panel, PANELS) for panel in panels)
+    if len(solution.times) < 2 and set(panels) & set(PANELS[4:]):
+        raise ValueError("panels: with no time left there is neither a surface nor a boundary")
+    panels = panels or PANELS[: 4 if len(solution.times) < 2 else 5 + bool(solution.exercised.any())]
+    figure, axes = new_figure(len(panels))
+    top = max(WIDEST * solution._job.market.spot, 1.3 * np.nan_to_num(solution.boundaries).max())
+    shown = slice(max(np.searchsorted(solution.spots, top), 3))
+    for ax, panel in zip(axes, panels, strict=True):
+        if panel == "surface":
+            _surface(ax, solution, shown)
+        elif panel == "boundary":
+            _boundary(ax, solution)
+        else:
+            _against_spot(ax, solution, panel, shown)
+    return figure
+
+
+def _against_spot(ax: Any, solution: "Solution", name: str, shown: slice) -> None:
+    spots, problem = solution.spots[shown], solution._problem
+    here = getattr(solution.result, "price" if name == "value" else name)
+    ax.plot(spots, (solution.values[0] if name == "value" else getattr(solution, name + "s"))[shown], label="today")
+    ax.plot(solution._job.market.spot, here, "o", color="C3", markersize=4)
+    if name == "value":
+        ax.plot(spots, solution.values[-1, shown], "--", color="grey", linewidth=1, label="at expiry")
+        ax.legend(frameon=False)
+    for level in (problem.lower, problem.upper) if problem.beyond != Beyond.NOTHING else ():
+        if level and spots[0] <= level <= spots[-1]:
+            ax.axvline(level, color="black", linewidth=0.8, linestyle=":")
+    ax.set(xlabel="spot", title=f"{name} {here:.6g}")
+    ax.grid(alpha=0.25)
+
+
+def _surface(ax: Any, solution: "Solution", shown: slice) -> None:
+    values = np.ma.masked_invalid(solution.values[:, shown].T)
+    filled = ax.contourf(solution.times, solution.spots[shown], values, levels=20)
+    ax.contour(filled, colors="white", linewidths=0.3)
+    ax.figure.colorbar(filled, ax=ax)
+    ax.set(xlabel="years from today", ylabel="spot", title="value")
+
+
+def _boundary(ax: Any, solution: "Solution") -> None:
+    """An American's region is shaded. A date that stands alone gets a line over the spots to exercise at."""
+    times, spots, edges, exercised = solution.times, solution.spots, solution.boundaries, solution.exercised
+    some = np.pad(exercised.any(axis=1), 1)
+    alone = some[1:-1] & ~some[:-2] & ~some[2:]
+    ax.pcolormesh(times, spots, np.ma.masked_equal((exercised & ~alone[:, None]).T, 0), cmap="Blues", vmin=0, vmax=4)
+    for i in np.flatnonzero(alone):
+        ax.plot(np.full(len(spots), times[i]), np.where(exercised[i], spots, np.nan), color="C0", alpha=0.35)
+    ax.plot(times[alone], edges[alone], "o", color="C0", markersize=3)
+    counts = np.isfinite(edges).sum(axis=1)
+    for count in np.unique(counts):  # an edge goes on only while there are as many
+        ax.plot(times, np.where(((counts == count) & ~alone)[:, None], edges, np.nan), color="C0")
+    if counts.any():
+        low, high = np.nanmin(edges), np.nanmax(edges)
+        room = 0.15 * (high - low) + 0.08 * high
+        ax.set_ylim(max(low - room, spots[0]), min(high + room, spots[-1]))
+    ax.set(xlabel="years from today", ylabel="spot", xlim=(0, times[-1]))
+    ax.set_title("where to exercise" if some.any() else "no early exercise")
+    ax.grid(alpha=0.25)

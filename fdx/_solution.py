@@ -1,0 +1,135 @@
+"""What `solve` returns for one asset."""
+
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fdx._arguments import Array, numbers
+from fdx._contracts.lookback import Lookback
+from fdx._engine.boundary import exercisable, exercise_region, payoff_at
+from fdx._engine.job import Job
+from fdx._engine.price import price
+from fdx._engine.surface import Surface, surface_of
+from fdx._problem import Beyond
+from fdx._result import Result
+
+
+class Solution:
+    """One contract over spot and time. The arrays are computed when first used.
+
+    result: the price and Greeks at today's spot, as `price` gives them. They are attributes of the solution too.
+    spots, times: the rising nodes, and the rising times from today (0) to expiry.
+    values: `values[i, j]` at `times[i]` and `spots[j]`. On a date they are those just before it.
+    deltas, gammas, thetas: the grid's own Greeks at each of `spots`, today.
+    exercised: where early exercise is best, in the shape of `values`.
+    boundaries: `boundaries[i]` lists the edges of that region at `times[i]`, rising and padded with NaN.
+    boundary: at each time, the edge nearest to the strike; NaN where there is none.
+    """
+
+    def __init__(self, job: Job, greeks: Any, method: Any, threads: int | None) -> None:
+        if isinstance(job.contract, Lookback) and job.contract.extreme is None:
+            job = job._replace(contract=job.contract._replace(extreme=job.market.spot))
+        self._job, self._options = job, {"greeks": greeks, "method": method, "threads": threads}
+        self.result = self.at(job.market.spot)
+
+    def at(self, spots: ArrayLike) -> Result:
+        """The price and Greeks at any spots, to the tolerance. A spot past a lookback's extreme takes that along."""
+        contract, spots = self._job.contract, numbers("spots", spots)
+        if isinstance(contract, Lookback) and contract.monitoring == "continuous":
+            further = np.fmin if contract._floating_side > 0 else np.fmax
+            contract = contract._replace(extreme=numbers("spots", further(contract.extreme, spots)))
+        return price(contract, self._job.market._replace(spot=spots), tol=self._job.tolerance(), **self._options)
+
+    @property
+    def spots(self) -> Array:
+        return self._surface.spots
+
+    @property
+    def times(self) -> Array:
+        return self._surface.times
+
+    @property
+    def values(self) -> Array:
+        return self._surface.values
+
+    @property
+    def deltas(self) -> Array:
+        return self._derivatives[0]
+
+    @property
+    def gammas(self) -> Array:
+        return self._derivatives[1]
+
+    @property
+    def thetas(self) -> Array:
+        return np.where(self.exercised[0], 0.0, self._surface.theta)
+
+    @property
+    def exercised(self) -> NDArray[np.bool_]:
+        return self._exercise[0]
+
+    @property
+    def boundaries(self) -> Array:
+        return self._exercise[1]
+
+    @property
+    def boundary(self) -> Array:
+        distances = abs(self.boundaries - (self._problem.strike or self._job.market.spot))
+        nearest = np.nan_to_num(distances, nan=np.inf).argmin(axis=1)
+        return np.take_along_axis(self.boundaries, nearest[:, None], axis=1)[:, 0]
+
+    def plot(self, *panels: str) -> Any:
+        """Draw any of "value", "delta", "gamma", "theta", "surface" and "boundary", or all that apply.
+        Returns the matplotlib figure."""
+        from fdx._plots import plot_solution
+
+        return plot_solution(self, panels)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in Result._order:
+            raise AttributeError(f"a Solution has no {name}")
+        return getattr(self.result, name)
+
+    def __repr__(self) -> str:
+        return f"Solution of {self._job.contract!r}\n{self.result!r}"
+
+    @property
+    def _problem(self) -> Any:
+        return self._job.contract._problem(self._job.market.spot)
+
+    @cached_property
+    def _surface(self) -> Surface:
+        with np.errstate(all="ignore"):  # an unstable grid may have been asked for
+            surface = surface_of(self._job, self._options["method"])
+        if (allowed := exercisable(self._problem, surface.spots, surface.times)).any():
+            np.maximum(surface.values, payoff_at(self._problem, surface.spots), out=surface.values, where=allowed)
+        for array in (surface.spots, surface.times, surface.values):
+            array.flags.writeable = False
+        return surface
+
+    @cached_property
+    def _exercise(self) -> tuple[NDArray[np.bool_], Array]:
+        return exercise_region(self._problem, self._job.market, self._surface)
+
+    @cached_property
+    def _derivatives(self) -> tuple[Array, Array]:
+        """From three nodes, on one side of a barrier. A node on the barrier belongs to the side not yet hit."""
+        problem, spots, values = self._problem, self.spots, self.values[0]
+        cuts = [0, len(spots)]
+        if problem.beyond in (Beyond.ABSORB, Beyond.ACTIVATE) and not problem.monitoring:
+            cuts[1:1] = int(np.searchsorted(spots, problem.lower)), int(np.searchsorted(spots, problem.upper, "right"))
+        found = np.zeros((2, len(spots)))
+        with np.errstate(all="ignore"):
+            for start, stop in pairwise(cuts):
+                if stop - start >= 4:
+                    found[:, start:stop] = _differences(spots[start:stop], values[start:stop])
+        return found[0], found[1]
+
+
+def _differences(spots: Array, values: Array) -> tuple[Array, Array]:
+    bends = 2 * np.diff(np.diff(values) / np.diff(spots)) / (spots[2:] - spots[:-2])
+    ends = 2 * bends[0] - bends[1], 2 * bends[-1] - bends[-2]
+    return np.gradient(values, spots, edge_order=2), np.concatenate(([ends[0]], bends, [ends[1]]))
