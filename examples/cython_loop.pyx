@@ -1,3 +1,4 @@
+# cython: boundscheck=False
 """Price in Cython loops, without the GIL. Build with `cythonize -i cython_loop.pyx`."""
 
 from libc.stdlib cimport free, malloc

@@ -82,7 +82,7 @@ def test_a_program_that_needs_a_later_version_is_refused(tmp_path):
     assert "ImportError: this code needs version 100" in done.stderr
 
 
-def test_the_rest_of_the_header_describes_the_table(tmp_path):
+def test_a_program_that_uses_the_rest_of_the_table(tmp_path):
     """What `embed.c` leaves out: the layout of a vanilla, the solvers, the numbers, and that nothing is allocated."""
     shutil.copy(Path(__file__).with_name("whole_table.c"), tmp_path)
     program = compile_program("CC", tmp_path / "whole_table.c")
