@@ -65,6 +65,20 @@ class Host:
     def even_payoff(self, given: Array, _: Array) -> Array:
         return self._smoothed(given, even=True)
 
+    def imaged_payoff(self, given: Array, _: Array) -> Array:
+        """Between continuous barriers: the payoff goes on beyond each as its own odd image, which leaves no corner."""
+        values = np.empty_like(given[:-2])
+        for lane, (lower, upper) in enumerate(given[-2:].T):
+
+            def imaged(spots: Array, lower: float = lower, upper: float = upper) -> Array:
+                inside = np.clip(spots, lower * (1 + 1e-13), upper * (1 - 1e-13))
+                image = self.payoff(inside * inside / spots)
+                return np.where(inside == spots, image, 2 * self.payoff(inside) - image)
+
+            everywhere = np.array([0.0]), np.array([np.inf])
+            values[:, [lane]] = cardinal_average(imaged, given[:-2, [lane]], *everywhere, self.problem.breaks)
+        return values
+
     def uneven_payoff(self, given: Array, _: Array) -> Array:
         return self._smoothed(given, even=False)
 

@@ -5,7 +5,7 @@
 
 from libc.math cimport erfc, exp, expm1, log, rint, sqrt
 
-from fdx._kernels.book cimport CELL_AVERAGE, HIGH_ORDER, UNSMOOTHED
+from fdx._kernels.book cimport BARRIER, CELL_AVERAGE, HIGH_ORDER, UNSMOOTHED
 from fdx._kernels.simd cimport LANES, if_less, lane, splat, vec
 
 # The weight of each of six nodes in the integral from t upwards, for a cut at t between the middle two: the integral
@@ -36,13 +36,24 @@ cdef void mend_cut(
             for power in range(5, -1, -1):
                 weight = weight * t + QUINTIC[k][power]
             j = first - 3 + k
-            at(values, j, i)[0] += sign * (weight * (1.0 / 1440) - (k >= 3)) * lane(jump[j], i)
+            deposit(m, values, i, j, sign * (weight * (1.0 / 1440) - (k >= 3)) * lane(jump[j], i))
         return
     j = <Py_ssize_t>rint(position)
     if m.shape.spacing != EVEN:
         before, after = lane(m.nodes[j] - m.nodes[j - 1], i), lane(m.nodes[j + 1] - m.nodes[j], i)
     weight = (after - 2 * (position - j) * (after if position > j else before)) / (before + after)
     at(values, j, i)[0] += sign * (weight - (j >= first)) * lane(jump[j], i)
+
+
+cdef inline void deposit(const March* m, vec* values, int i, Py_ssize_t j, double amount) noexcept nogil:
+    """What falls on or beyond a barrier belongs on its image, with the opposite sign and weighted for the drift."""
+    cdef int side = j > 0
+    cdef Py_ssize_t depth = j - (m.n - 1) if side else -j
+    if depth < 0 or m.shape.edges[side] != BARRIER:
+        at(values, j, i)[0] += amount
+    elif depth:
+        amount *= exp(-depth * clamp(lane(peclet_at_edge(m, side), i), -1, 1))
+        at(values, inward(m, side, depth), i)[0] -= amount
 
 
 cdef void add_beyond(

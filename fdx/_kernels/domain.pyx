@@ -1,6 +1,6 @@
 # How far the grid reaches. Refinement cannot see the error of cutting it short, so the reach follows the tolerance.
 
-from libc.math cimport INFINITY, exp, fabs, log
+from libc.math cimport INFINITY, exp, fabs, log, sqrt
 
 from fdx._kernels.book cimport ABSORB, ACTIVATE, BARRIER, MIRROR, NOTHING, REFLECT, Book, Terms
 
@@ -56,10 +56,16 @@ cdef void drop_far_levels(Task* task) noexcept nogil:
     cdef const Life* life = &task.life
     if row.beyond == NOTHING or row.book.method.tree or row.book.method.listed.count:
         return
-    cdef double distance = deviations(size_of_payoff(task) + row.book.timed_rebate * 1e6, task.tol / 4)
+    cdef double distance = deviations(task.size + row.book.timed_rebate * 1e6, task.tol / 4)
     cdef Span reach = reach_of(task, False, distance, Span(life.lowest[0], -life.lowest[1]))
     cdef double carry = life.accrued[0] - life.accrued[1]
     reach.low -= dividend_drop(task, distance) if not can_run_dry(task, distance) else INFINITY
+    if row.beyond == REFLECT and not row.book.method.textbook and not row.book.method.whole:
+        # An extreme that is sure to be passed on the first date might as well be nearer.
+        if row.terms.lower > row.terms.spot * exp(reach.high):
+            move_level(&row.terms, row.terms.spot * exp(reach.high))
+        elif row.terms.upper < row.terms.spot * exp(reach.low):
+            move_level(&row.terms, row.terms.spot * exp(reach.low))
     if is_steady(task) and not row.book.method.whole:
         reach.low = larger(reach.low, -against_drift(task, carry - life.variance / 2, distance))
         reach.high = smaller(reach.high, against_drift(task, -carry - life.variance / 2, distance))
@@ -93,6 +99,9 @@ cdef void choose_frame(Task* task) noexcept nogil:
     at_rest |= book.custom and exercisable(task)
     if task.shape.american or task.row.beyond != NOTHING:
         at_rest |= range_ < 2 * task.deviation
+    if task.row.beyond == REFLECT:  # paths that drift into a reflecting level stay with it
+        if not is_steady(task) or has_level(task.upper) == (drift_of(task) > 0):
+            at_rest = True
     if task.shape.kernel == UNIFORM_WITH_FLOOR and task.row.terms.exercise_from == 0:
         at_rest |= is_steady(task) and drift_of(task) > 0
     task.follows[0] = not at_rest
@@ -115,12 +124,18 @@ cdef Span choose_domain(Task* task, double distance) noexcept nogil:
     cdef Span path = Span(life.lowest[mirrored], life.highest[mirrored])
     cdef Span mean = path if at_rest else Span((task.follows[1] - 1) * life.variance / 2, 0)
     cdef Span moved = Span(0, 0) if at_rest else Span(path.low, path.high - mean.low)
-    cdef bint anywhere = book.custom or book.local_vol or (book.method.whole and not book.method.textbook) or (
-        book.method.textbook and (exercisable(task) or drop > 0)
+    cdef bint anywhere = task.handed or book.custom or book.local_vol or (
+        exercisable(task) or drop > 0 if book.method.textbook else book.method.whole
     )
-    cdef Span reach = reach_of(task, mirrored, distance + (3 if book.method.textbook and not anywhere else 0), mean)
+    cdef Span starts = Span(-task.spread, task.spread)
+    if task.row.beyond == REFLECT:  # a spot beyond the level will start again from it
+        starts = Span(smaller(starts.low, task.upper), larger(starts.high, task.lower))
+    cdef Span reach = reach_of(
+        task, mirrored, distance + (3 if book.method.textbook and not anywhere else 0),
+        Span(mean.low + starts.low, mean.high + starts.high),
+    )
     cdef double least = deviation * (3 if book.method.textbook else 1), wander = mean.high - mean.low
-    cdef Span domain = Span(-least, least)
+    cdef Span domain = Span(starts.low - least, starts.high + least)
     cdef double strike = task.strike - travel_of(task), top = strike
     cdef int side
     if mirrored:
@@ -147,7 +162,7 @@ cdef Span choose_domain(Task* task, double distance) noexcept nogil:
             domain.high = larger(domain.high, smaller(level - moved.low + least, reach.high))
 
     if at_rest and is_steady(task) and not (book.method.textbook or anywhere):
-        trim(task, &domain, reach, distance)
+        trim(task, &domain, starts, reach, distance)
     if task.shape.edges[0] in (BARRIER, MIRROR):
         domain.low = task.lower
     if task.shape.edges[1] in (BARRIER, MIRROR):
@@ -171,16 +186,19 @@ cdef double first_boundary(const Task* task) noexcept nogil:
     return task.strike + (log_of(rate / other) if other > rate else 0)
 
 
-cdef void trim(const Task* task, Span* domain, Span reach, double distance) noexcept nogil:
+cdef void trim(const Task* task, Span* domain, Span starts, Span reach, double distance) noexcept nogil:
     """Under a strong drift, paths neither stray far against it nor come back from far along it."""
-    cdef double drift = drift_of(task), highest = 0, lowest = 0, feature
+    if task.row.beyond == REFLECT:  # and reflected ones try again and again, while the edge's error grows
+        distance = sqrt(distance * distance + 6 * log(1 + fabs(drift_of(task)) / task.deviation) + 2 * fabs(carry_of(task)))
+    cdef double rising = against_drift(task, drift_of(task), distance), feature
+    cdef double falling = against_drift(task, -drift_of(task) - task.life.variance, distance)
+    cdef Span features = starts
     cdef int k
     for k in range(3):
         feature = task.lower if k == 0 else task.upper if k == 1 else task.strike
         if reach.low < feature < reach.high + task.life.variance:
-            highest, lowest = larger(highest, feature), smaller(lowest, feature)
-    domain.low = larger(domain.low, -against_drift(task, drift, distance))
-    domain.high = smaller(domain.high, highest + against_drift(task, drift, distance))
-    domain.high = smaller(domain.high, against_drift(task, -drift - task.life.variance, distance))
-    if not exercisable(task):
-        domain.low = larger(domain.low, lowest - against_drift(task, -drift - task.life.variance, distance))
+            features = Span(smaller(features.low, feature), larger(features.high, feature))
+    if task.row.beyond == REFLECT:
+        starts = features
+    domain.low = larger(domain.low, larger(starts.low - rising, -INFINITY if exercisable(task) else features.low - falling))
+    domain.high = smaller(domain.high, smaller(features.high + rising, starts.high + falling))

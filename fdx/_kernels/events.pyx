@@ -26,9 +26,8 @@ cdef Dates dates_now(const March* m, bint at_expiry) noexcept nogil:
         task, time = m.tasks[i], lane(m.time, i)
         date = date_at(&task.row, time)
         if at_expiry:
-            date.monitor = m.shape.beyond in (ABSORB, ACTIVATE) and not knocked_at_expiry(m, i) and (
-                date.monitor or watched_always(task)
-            )
+            date.monitor |= watched_always(task)
+            date.monitor &= m.shape.beyond in (ABSORB, ACTIVATE) and not (knocked_at_expiry(m, i) or keeps_corners(m))
         set_lane(&dates.exercise, i, date.exercise and not at_expiry)
         set_lane(&dates.monitor, i, date.monitor)
         set_lane(&dates.dividend, i, date.dividend)
@@ -56,7 +55,7 @@ cdef int pass_date(March* m, const Dates* dates, int slot, int smoothing) except
         drop_dividend(m, m.layers[k].levels[slot], growth, dates)
     if any_of(dates.dividend * dates.american):
         exercise(m, alive.values, growth, dates.dividend * dates.american, smoothing)
-    if m.shape.beyond in (ABSORB, ACTIVATE) and not m.book.monitoring.count:
+    if m.shape.beyond in (ABSORB, ACTIVATE) and not m.book.monitoring.count and not keeps_corners(m):
         monitor(m, slot, growth, dates.dividend, dates.american, UNSMOOTHED)
     for k in range(m.layer_count):
         for side in range(2):
@@ -129,7 +128,7 @@ cdef int monitor(March* m, int slot, vec growth, vec chosen, vec american, int s
             set_lane(&position, i, clamp(lane(m.cuts[side].position, i), 0, m.n - 1))
             set_lane(&level, i, m.tasks[i].upper if side else m.tasks[i].lower)
         level = vmin(vmax(vexp(level) / growth, m.spots[0]), m.spots[m.n - 1])
-        amount = value_at(m, values, position, level)
+        amount = value_at(m, values, m.n, position, level)
         for j in range(m.n):
             jump[j] = amount * m.spots[j] / level if m.shape.kernel == LATTICE else amount
     for j in range(m.n):
@@ -169,7 +168,7 @@ cdef void drop_dividend(March* m, Level* level, vec growth, const Dates* dates) 
         else:
             for i in range(LANES):
                 set_lane(&position, i, position_of(m, i, log_of(lane(state * growth, i))))
-        value = value_at(m, level.values, position, state)
+        value = value_at(m, level.values, m.n, position, state)
         outside = if_less(state, m.spots[0], madd(slope[0], state, flat[0]), value)
         value = if_less(m.spots[m.n - 1], state, madd(slope[1], state, flat[1]), outside)
         moved[j] = if_less(splat(0), m.mirrored, value * ratio, value)

@@ -3,7 +3,7 @@
 from libc.math cimport acosh, asinh, ceil, exp, fabs, floor, log, rint, sinh, sqrt
 
 from fdx._kernels.book cimport (
-    AS_PRESCRIBED, BARRIER, DISCOUNT, EXPLICIT, IMPLICIT, MIDWAY, MIRROR, NOTHING, PADE, REFLECT, Method,
+    ABSORB, AS_PRESCRIBED, BARRIER, DISCOUNT, EXPLICIT, IMPLICIT, MIDWAY, MIRROR, NOTHING, PADE, REFLECT, Method,
 )
 
 cdef double TUNE[16]
@@ -43,9 +43,9 @@ cdef inline double unmapped(const Task* task, double even) noexcept nogil:
 
 cdef void lay_out_grid(Task* task) noexcept nogil:
     cdef const Method* method = &task.row.book.method
-    cdef double size = size_of_payoff(task), distance = deviations(size, task.tol)
+    cdef double size = task.size, distance = deviations(size, task.tol)
     cdef int side
-    task.size, task.truncation = size, smaller(task.tol / 50, size / 10)
+    task.truncation = smaller(task.tol / 50, size / 10)
     choose_frame(task)
     cdef Span domain = choose_domain(task, distance)
     if method.highest:
@@ -53,6 +53,7 @@ cdef void lay_out_grid(Task* task) noexcept nogil:
             if task.shape.edges[side] not in (BARRIER, MIRROR):
                 (&domain.low)[side] = state_of(task, method.highest if side != task.mirrored else method.lowest)
     count_nodes_and_steps(task, domain, size / task.tol)
+    task.length = smaller(sqrt(task.life.shortest_gap), smaller((domain.high - domain.low) / 6, 1))
     task.width = 0
     if not method.listed.count:
         place_nodes(task, domain)
@@ -79,7 +80,9 @@ cdef void count_nodes_and_steps(Task* task, Span domain, double digits) noexcept
     if life.kinks > 1:
         gap = larger(sqrt(life.shortest_gap), deviation / sqrt(life.kinks) / 4)
         spacing = smaller(spacing, TUNE[2] * gap / density)
-    if shape.american or watched_always(task):
+    elif life.shortest_gap < life.variance:
+        spacing = smaller(spacing, 2 * sqrt(life.shortest_gap) / density)
+    if shape.american or has_layer(task):
         gap = life.variance / larger(life.highest[task.mirrored] - life.lowest[task.mirrored], 1e-300)
         if shape.beyond == DISCOUNT:
             gap = smaller(gap, sqrt(life.variance / (task.row.terms.penalty * task.row.terms.expiry)))
@@ -111,6 +114,13 @@ cdef void count_nodes_and_steps(Task* task, Span domain, double digits) noexcept
         count_as_asked(task)
 
 
+cdef inline bint has_layer(const Task* task) noexcept nogil:
+    """Whether a level may leave a thin layer. A barrier that the drift runs into does not."""
+    if not watched_always(task):
+        return False
+    return task.row.beyond != ABSORB or not is_steady(task) or has_level(task.lower if drift_of(task) > 0 else task.upper)
+
+
 cdef void count_as_asked(Task* task) noexcept nogil:
     """An explicit scheme starts from one step, and learns from that march how many would be stable."""
     cdef const Method* method = &task.row.book.method
@@ -133,11 +143,12 @@ cdef inline int share_of(int steps, double start, double end, double expiry) noe
 
 cdef void share_steps(Task* task, int steps) noexcept nogil:
     cdef double time = task.row.terms.expiry, start
+    cdef int share
     task.shape.steps, task.shape.shares = steps, 1
     while time > 0:
         start = next_date(&task.row, time, -1)
-        task.shape.shares += share_of(steps, start, time, task.row.terms.expiry)
-        task.shape.shares = (task.shape.shares ^ task.shape.shares >> 29) * 0x9e3779b97f4a7c15ULL | 1
+        share = share_of(steps, start, time, task.row.terms.expiry)
+        task.shape.shares = scrambled(task.shape.shares, &share, sizeof(share))
         time = start
 
 

@@ -8,6 +8,37 @@ from fdx._kernels.simd cimport LANES, any_lane, differs, if_less, lane, set_lane
 
 cdef int march(March* m) except -1 nogil:
     """Solve every lane, and leave its reading where its solve asks."""
+    cdef vec* workspace = m.unused
+    cdef int parts = m.tasks[0].part_count, steps = 0, k, i
+    m.discount = splat(1)
+    if not parts:
+        march_part(m)
+    for k in range(parts - 1, -1, -1):
+        for i in range(LANES):
+            m.tasks[i] = &(<Task*>m.solves[i].task).parts[k]
+        m.shape = shape_on(m.tasks[0], m.solves[0].level)
+        march_part(m)
+        steps += m.steps_taken
+        m.steps_taken = steps
+        if k:
+            hand_over(m, workspace)
+    read_lanes(m)
+    return 0
+
+
+cdef void hand_over(March* m, vec* workspace) noexcept nogil:
+    """Keep the values at the start of the workspace, and give the rest back."""
+    cdef Handover* handover = &m.handover
+    cdef int i
+    permit(workspace, (m.unused - workspace) * sizeof(vec))
+    m.unused = workspace
+    handover.level.values, handover.step, handover.n = take(m, m.n), m.step, m.n
+    copy_level(m, m.layers[0].levels[0], &handover.level)
+    for i in range(LANES):
+        set_lane(&handover.origin, i, lane(m.origin, i) + m.tasks[i].centre_of_part - (m.tasks[i] - 1).centre_of_part)
+
+
+cdef int march_part(March* m) except -1 nogil:
     cdef Dates dates
     cdef int interval
     begin(m)
@@ -15,9 +46,13 @@ cdef int march(March* m) except -1 nogil:
         m.interval = interval
         load_interval(m)
         if interval == 0:
-            lay_payoff(m)
+            if m.tasks[0].handed:
+                take_over(m)
+            else:
+                lay_payoff(m)
+            mend_mirrors(m)
             fill_history(m)
-        m.kinked = splat(interval == 0)
+        m.kinked = splat(interval == 0 and not m.tasks[0].handed)
         if interval or m.book.dividend_count or m.shape.beyond != NOTHING:
             dates = dates_now(m, interval == 0)
             if m.book.method.whole:
@@ -31,7 +66,6 @@ cdef int march(March* m) except -1 nogil:
             cross_interval(m)
         m.time = m.earlier
     m.shift = splat(0)
-    read_lanes(m)
     return 0
 
 
@@ -57,7 +91,6 @@ cdef int begin(March* m) except -1 nogil:
         if m.shape.kernel == LATTICE and task.follows[0]:
             rates = rates_at(&task.row, 0, bump)
             set_lane(&m.shift, i, (rates.rate - rates.div_yield - rates.variance / 2) * task.row.terms.expiry)
-    m.discount = splat(1)
     m.escrow = m.length = m.load = m.negative = m.iterations = m.failed = splat(0)
     m.boundary = m.floor_constant * vexp(-m.shift)
     m.steps_taken, m.stale = 0, True
@@ -197,8 +230,8 @@ cdef int cross_interval(March* m) except -1 nogil:
             finish_step(m, &stage)
         count_work(m, m.n * (8 if general else 1))
     m.shift -= m.velocity * m.length
-    if m.interval < m.shape.intervals - 1 or m.shape.varying:
-        m.discount *= vexp(-m.cash_rate * m.length)
+    m.discount *= vexp(-m.cash_rate * m.length)
+    if m.shape.varying:
         m.escrow = escrow_after(m, m.length)
     return 0
 

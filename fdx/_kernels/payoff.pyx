@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, exp, sqrt
 
 from fdx._kernels.book cimport (
-    ABSORB, ACTIVATE, BARRIER, BLACK_SCHOLES, CELL_AVERAGE, HIGH_ORDER, MIRROR, NOTHING, TRINOMIAL, UNSMOOTHED,
+    ABSORB, ACTIVATE, BLACK_SCHOLES, CELL_AVERAGE, HIGH_ORDER, MIRROR, TRINOMIAL, UNSMOOTHED,
 )
 from fdx._kernels.simd cimport LANES, if_less, lane, madd, set_lane, splat, vec, vexp, vmax, vmin
 
@@ -12,10 +12,16 @@ cdef struct Piece:
     vec constant, slope, end
 
 
+cdef inline bint keeps_corners(const March* m) noexcept nogil:
+    """The fitted scheme starts a continuous barrier's node from the value just inside. Its mass matrix then makes the
+    right integrals of the jump to the rebate, whatever the drift."""
+    return m.shape.fitted and m.shape.beyond == ABSORB and not m.book.monitoring.count
+
+
 cdef inline bint knocked_at_expiry(const March* m, int i) noexcept nogil:
     """Whether the levels are part of the payoff. With a floor, or a second layer, they are an event instead."""
     cdef const Task* task = m.tasks[i]
-    if m.shape.beyond != ABSORB or m.shape.american or m.shape.kernel == LATTICE:
+    if m.shape.beyond != ABSORB or m.shape.american or m.shape.kernel == LATTICE or keeps_corners(m):
         return False
     return watched_always(task) or date_at(&task.row, task.row.terms.expiry).monitor
 
@@ -26,7 +32,7 @@ cdef int split_payoff(const March* m, Piece* pieces) noexcept nogil:
     cdef Linear rebate
     cdef Linear parts[4]
     cdef double ends[4]
-    cdef int i, k, count = 4 if m.shape.beyond == ABSORB else 2
+    cdef int i, k, count = 4 if m.shape.beyond == ABSORB and not keeps_corners(m) else 2
     for i in range(LANES):
         task = m.tasks[i]
         parts[0], parts[1] = task.above, difference(task.below, task.above)
@@ -70,6 +76,11 @@ cdef int lay_payoff(March* m) except -1 nogil:
         slope = pieces[k].slope * growth
         for i in range(LANES):
             place_cut(m, &cut, i, lane(pieces[k].end, i), k == 3)
+            if keeps_corners(m) and lane(cut.position, i) == m.n - 1:  # the barrier's node takes the inner side
+                set_lane(&cut.position, i, m.n)
+                set_lane(&cut.first, i, m.n)
+            elif keeps_corners(m) and lane(cut.position, i) == 0:
+                set_lane(&cut.position, i, -1)
         for j in range(-GHOSTS, m.n + GHOSTS):
             jump[j] = madd(slope, m.spots[j], pieces[k].constant)
         add_beyond(m, values, jump, &cut, 0, splat(1), HIGH_ORDER if smoothing == HIGH_ORDER else UNSMOOTHED)
@@ -81,9 +92,7 @@ cdef int lay_payoff(March* m) except -1 nogil:
         average_cells(m, values, pieces, count)
     if m.book.custom:
         add_custom_payoff(m, level, growth)
-    if smoothing == HIGH_ORDER and m.shape.beyond != NOTHING and not m.shape.american:
-        mend_corners(m, values)
-    level.wait = splat(1)
+    level.wait = m.discount
     if m.shape.beyond == ACTIVATE:
         lay_rebate(m, m.layers[1].levels[0], growth)
     return 0
@@ -123,14 +132,18 @@ cdef int add_custom_payoff(March* m, Level* level, vec growth) except -1 nogil:
     cdef vec* sampled = m.scratch[1] - GHOSTS
     cdef Py_ssize_t j, count = m.n + 2 * GHOSTS
     cdef vec* given = m.samples
-    cdef bint even = m.shape.spacing == EVEN
+    cdef const char* request = "uneven_payoff"
+    cdef bint bounded
+    if m.shape.spacing == EVEN:
+        request = <const char*>"imaged_payoff" if keeps_corners(m) else <const char*>"even_payoff"
     cdef int i, side
     for j in range(count):
         given[j] = m.spots[j - GHOSTS] * growth * m.today
     for i in range(LANES):
-        at(given, count, i)[0] = m.tasks[i].row.terms.lower if knocked_at_expiry(m, i) else 0
-        at(given, count + 1, i)[0] = m.tasks[i].row.terms.upper if knocked_at_expiry(m, i) else INFINITY
-    ask_host(m.book, "even_payoff" if even else "uneven_payoff", m.lanes, given, count + 2, sampled, count)
+        bounded = keeps_corners(m) or knocked_at_expiry(m, i)
+        at(given, count, i)[0] = m.tasks[i].row.terms.lower if bounded else 0
+        at(given, count + 1, i)[0] = m.tasks[i].row.terms.upper if bounded else INFINITY
+    ask_host(m.book, request, m.lanes, given, count + 2, sampled, count)
     for j in range(count):
         level.values[j - GHOSTS] += sampled[j] / m.today
     for side in range(2):
@@ -138,22 +151,32 @@ cdef int add_custom_payoff(March* m, Level* level, vec growth) except -1 nogil:
     return 0
 
 
-cdef void mend_corners(const March* m, vec* values) noexcept nogil:
-    """At a barrier, what smoothing put on the ghosts belongs on their images, with the opposite sign and weighted for
-    the drift. At a mirror, the payoff's slope disagrees with the boundary condition, which the edge's value makes up."""
-    cdef vec peclet, image, rebate, inner
-    cdef Py_ssize_t k, edge
+cdef void take_over(March* m) noexcept nogil:
+    """Start from the values of the part of the life that comes next."""
+    cdef const Handover* given = &m.handover
+    cdef Level* level = m.layers[0].levels[0]
+    cdef vec position, inside, beyond
+    cdef Py_ssize_t j
+    for j in range(m.n):
+        position = (madd(splat(j), m.step, m.origin + m.shift) - given.origin) / given.step
+        inside = vmin(vmax(position, splat(0)), splat(given.n - 1))
+        beyond = if_less(position, inside, given.level.sloped[0], given.level.sloped[1])
+        level.values[j] = value_at(m, given.level.values, given.n, inside, inside)
+        level.values[j] += beyond * (vexp((position - inside) * given.step) - 1)
+    level.sloped[1], level.wait = given.level.sloped[1], m.discount
+    fit_edge(m, level, 0, splat(1))
+    fit_edge(m, level, 1, splat(1))
+
+
+cdef void mend_mirrors(const March* m) noexcept nogil:
+    """At a mirror the payoff's slope disagrees with the boundary condition, which the edge's value makes up."""
+    cdef vec* values = m.layers[0].levels[0].values
+    cdef vec slope
     cdef int side
     for side in range(2):
-        edge = inward(m, side, 0)
-        peclet = peclet_at_edge(m, side)
-        for k in range(1, GHOSTS + 1 if m.shape.edges[side] == BARRIER else 0):
-            image = vexp(splat(-k) * vmin(vmax(peclet, splat(-1)), splat(1)))
-            rebate = m.rebate * cash_unit(m, m.spots[inward(m, side, -k)])
-            values[inward(m, side, k)] -= image * (values[inward(m, side, -k)] - rebate)
         if m.shape.edges[side] == MIRROR and m.shape.fitted:
-            inner = (m.spots[inward(m, side, 1)] - m.spots[inward(m, side, -1)]) * 0.5
-            values[edge] += m.floor_slope * inner * mirror_weights(peclet).corner
+            slope = 2 * values[inward(m, side, 1)] - 1.5 * values[inward(m, side, 0)] - 0.5 * values[inward(m, side, 2)]
+            values[inward(m, side, 0)] += slope * mirror_weights(peclet_at_edge(m, side)).corner
 
 
 cdef void lay_rebate(const March* m, Level* level, vec growth) noexcept nogil:

@@ -27,10 +27,20 @@ cdef bint needs_grid(Task* task) noexcept nogil:
         if row.beyond == ABSORB:
             return False
         row.beyond = NOTHING
+    task.proportional = row.beyond == REFLECT and watched and not watched_always(task) and is_beyond(row, row.terms.spot)
+    if task.proportional:
+        move_level(&row.terms, row.terms.spot)
     if row.beyond == DISCOUNT and row.terms.penalty == 0:
         row.beyond = NOTHING
     survey(row, Bump(0, 0), &task.life)
     return task.life.variance > 1e-26
+
+
+cdef void move_level(Terms* terms, double level) noexcept nogil:
+    """A reflecting level takes the strike and the payoff's constant with it."""
+    cdef double scale = level / (terms.lower if terms.lower > 0 else terms.upper)
+    terms.strike, terms.constant = terms.strike * scale, terms.constant * scale
+    terms.lower, terms.upper = terms.lower * scale, terms.upper * scale
 
 
 cdef void begin_legs(Task* task) noexcept nogil:
@@ -61,11 +71,15 @@ cdef void plan(Task* task) noexcept nogil:
             survey(row, Bump(0, 0), &task.life)
     task.tol = row.terms.tol / row.terms.spot / task.legs
     task.deviation = sqrt(task.life.variance)
-    task.level = 0
+    task.level = task.part_count = task.handed = 0
+    task.spread, task.size = 0, size_of_payoff(task)
     drop_far_levels(task)
     if row.beyond != surveyed:
         survey(row, Bump(0, 0), &task.life)
     state_payoff(task)
+    if splits_life(task):
+        plan_parts(task)
+        return
     choose_scheme(task)
     if method.tree:
         lay_out_tree(task)

@@ -20,6 +20,7 @@ cdef struct Queue:
     March march
     const Book* book
     Task tasks[MOST_TASKS]
+    Task parts[MOST_TASKS][MOST_PARTS]
     Task* spare
     int tasks_used, line_count
     bint any_full
@@ -69,6 +70,7 @@ cdef int admit(Queue* queue, Py_ssize_t index) except -1 nogil:
         queue.spare = task.next
     else:
         task = &queue.tasks[queue.tasks_used]
+        task.parts = queue.parts[queue.tasks_used]
         queue.tasks_used += 1
     book.read(book, index, &task.row.terms)
     task.row.book, task.row.index, task.row.beyond, task.row.deferred = book, index, book.beyond, book.deferred
@@ -145,7 +147,7 @@ cdef int serve(Queue* queue, Line* line) except -1 nogil:
     m.unused = queue.workspace
     march(m)
     for i in range(m.lanes):
-        carry_on(queue, m.tasks[i])
+        carry_on(queue, <Task*>m.solves[i].task)
     return 0
 
 

@@ -100,6 +100,15 @@ cdef inline double excess(const March* m, const vec* values, int i, Py_ssize_t j
     return gap if gap > 1e-13 * (size + fabs(paid)) else 0
 
 
+cdef bint is_peak(const March* m, const vec* values, int i, Py_ssize_t j) noexcept nogil:
+    """Whether the floor has a concave kink at a node that accounts for the excess next to it."""
+    cdef vec one = splat(1)
+    if not 0 < j < m.n - 1:
+        return False
+    cdef double bend = lane(floor_at(m, j - 1, one) - 2 * floor_at(m, j, one) + floor_at(m, j + 1, one), i)
+    return -bend > 0.5 * (excess(m, values, i, j - 1) + excess(m, values, i, j + 1)) > 0
+
+
 cdef void keep_clear_of_floor(
     const March* m, const vec* values, int i, double position, int stride, Window* window, Reading* reading
 ) noexcept nogil:
@@ -113,6 +122,8 @@ cdef void keep_clear_of_floor(
     cdef double near, far, margin = TUNE[11] if m.shape.kernel == UNIFORM_WITH_FLOOR else 0.75
     cdef int direction
     reading.exercised = reading.clearly = not excess(m, values, i, left) and not excess(m, values, i, right)
+    if reading.exercised and left == right and m.book.custom and is_peak(m, values, i, left):
+        return
     for direction in range(-1, 2, 2):
         node = right if direction > 0 else left
         if reading.exercised:

@@ -6,7 +6,7 @@ from fdx._kernels.book cimport (
     ACTIVATE, ESCROWED, NEGATIVE_WEIGHTS, NOTHING, OK, TOL_NOT_MET, UNSTABLE, Method, Outcome, Terms,
 )
 
-cdef double MOST_WORK = 4e8  # node updates of the fastest kernel, on one level
+cdef double MOST_WORK = 2.5e8  # node updates of the fastest kernel, on one level
 cdef double MOST_STEPS = 1e7
 
 
@@ -28,11 +28,10 @@ cdef double estimate(const Task* task) noexcept nogil:
     """An error that happens to cross zero at the spot still shows in the slope."""
     cdef const Reading* r = &task.readings[0]
     cdef double spacing = task.step / (1 << task.level)
-    cdef double length = smaller(sqrt(task.life.shortest_gap), smaller(spacing * (task.shape.cells << task.level) / 6, 1))
     cdef bint rough = task.rough or spacing > task.resolved
     cdef double error = spread(task, rough, r[0].value, r[1].value, r[2].value)
     if r[0].exercised == r[1].exercised == r[2].exercised and task.shape.spacing == EVEN:
-        error = larger(error, TUNE[9] * larger(length, spacing) * spread(task, rough, r[0].slope, r[1].slope, r[2].slope))
+        error = larger(error, TUNE[9] * larger(task.length, spacing) * spread(task, rough, r[0].slope, r[1].slope, r[2].slope))
     if task.row.book.method.whole:
         error = larger(error, fabs(r[0].value - r[1].value) / 4)
     return error + r[0].doubt
@@ -61,6 +60,14 @@ cdef bint is_settled(Task* task, double* error) noexcept nogil:
     if task.level and r[0].clearly and r[1].clearly and not method.whole:
         error[0] = 0
         return True
+    if TUNE[13]:
+        error[0] = 0
+        if task.level >= TUNE[13] - 1:
+            r[1] = r[0]
+            return True
+        task.level += 1
+        r[2], r[1] = r[1], r[0]
+        return False
     error[0] = estimate(task) + task.truncation + rounding if task.level >= 2 else INFINITY
     if error[0] <= task.tol or error[0] < 20 * rounding + task.truncation or not can_refine(task):
         return True
@@ -111,6 +118,8 @@ cdef int add_leg(Task* task, double error) except -1 nogil:
         outcome.steps = stable_steps(task)
         return 0
     keep_within_bounds(task, &result)
+    if task.proportional:
+        result.slope, result.bend = result.value, 0
     if row.beyond != ACTIVATE and (row.terms.exercise_from == 0 or date_at(row, 0).exercise):
         pay_one(row, spot, &paid)
         if result.exercised or paid > (result.value + apart.slope) * spot + apart.constant:

@@ -53,6 +53,12 @@ cdef struct Cut:
     # Where a level falls among the nodes: a fractional index, and the first node on its upper side.
     vec position, first
 
+cdef struct Handover:
+    # The values that a later part of the life ended with, and its grid in the X of the part before it.
+    Level level
+    vec origin, step
+    Py_ssize_t n
+
 cdef struct March:
     const Book* book
     Solve* solves[LANES]
@@ -77,6 +83,7 @@ cdef struct March:
     vec boundary  # X at the exercise boundary, a step ago
     int interval, steps, steps_taken, layer_count
 
+    Handover handover
     Layer layers[2]
     Tridiagonal mass, spatial, drift, generator  # see `stencil.pyx`
     vec skew[2][4]
@@ -258,12 +265,12 @@ cdef inline Local interpolate(
     return polynomial(picked, spots, count, state)
 
 
-cdef inline vec value_at(const March* m, const vec* values, vec position, vec state) noexcept nogil:
+cdef inline vec value_at(const March* m, const vec* values, Py_ssize_t n, vec position, vec state) noexcept nogil:
     """`state` is X on today's nodes."""
     cdef Py_ssize_t starts[LANES]
     cdef int i, count = 6 if m.shape.fitted else 4
     for i in range(LANES):
-        starts[i] = <Py_ssize_t>clamp(lane(position, i) + 1 - count // 2, 0, m.n - count)
+        starts[i] = <Py_ssize_t>clamp(lane(position, i) + 1 - count // 2, 0, n - count)
     if m.shape.fitted:
         return interpolate(m, values, starts, 6, 1, position, state).value
     return interpolate(m, values, starts, 4, 1, position, state).value

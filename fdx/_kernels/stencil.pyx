@@ -132,6 +132,9 @@ cdef Scheme1D textbook_row(const March* m, Py_ssize_t j, const vec* half_varianc
             row.spatial = added(row.spatial, (excess - m.carry) / (bend.lower * below + bend.upper * above), bend)
             excess = m.carry
     row.spatial = added(row.spatial, excess, drift[0])
+    if not m.book.method.textbook:  # where the drift swamps the diffusion, add what keeps the scheme monotone
+        scale = vmax(vmax(-row.spatial.lower / above, row.spatial.upper / below), splat(0))
+        row.spatial = added(row.spatial, scale, weights_of(above, -below, 0))
     return row
 
 

@@ -9,6 +9,7 @@ from fdx._kernels.book cimport NOTHING, Method, Outcome
 
 cdef enum:
     MOST_CELLS = 32768  # that refinement may reach
+    MOST_PARTS = 5
 
 cdef enum Kernel:
     UNIFORM, UNIFORM_WITH_FLOOR, GENERAL, LATTICE
@@ -22,7 +23,7 @@ cdef struct Linear:
 
 cdef struct Shape:
     # Solves of one shape can share a vector. There is no padding, so shapes compare as bytes.
-    uint64_t shares  # a hash of the steps in each interval, where those differ
+    uint64_t shares  # a hash of the steps in each interval where those differ, or of the shapes of the parts
     int cells, steps, intervals  # `steps` is for each interval, unless `shares` is set
     signed char kernel, scheme, beyond, spacing
     signed char edges[2]
@@ -50,6 +51,7 @@ cdef struct Task:
     Shape shape  # on level 0
     int order, step_factor
     bint mirrored, rough
+    bint proportional  # to the spot, as a lookback is whose extreme is set today
 
     Linear below, above, floor  # the payoff on each side of the strike, and what exercise pays
     double strike, lower, upper  # in log X
@@ -57,11 +59,18 @@ cdef struct Task:
     Linear apart  # paid at expiry, and left off the grid: in the row's own terms
     double tol, truncation, size, deviation, error
     double resolved  # the spacing from which the error follows its expansion
+    double length  # in log X, over which the value changes near the spot
 
     # Node j of level 0 lies at `anchor + (j - index - offset) * step`, in the coordinate that the method maps.
     # The grid moves with `follows[0] * carry - follows[1] * variance / 2`.
     double anchor, index, offset, step, centre, width
     double follows[2]
+
+    # See `parts.pyx`. A part starts from X within `spread` of `centre_of_part`, and may be `handed` its payoff.
+    Task* parts
+    int part_count
+    bint handed
+    double centre_of_part, spread
 
     int leg, legs, level, waiting
     Reading readings[4]  # the finest level first
@@ -92,6 +101,14 @@ cdef inline bint has_level(double level) noexcept nogil:
 
 cdef inline bint one_grid(const Method* method) noexcept nogil:
     return method.nodes or method.steps
+
+
+cdef inline uint64_t scrambled(uint64_t hash, const void* data, size_t size) noexcept nogil:
+    """A hash, never zero, of an earlier one and some bytes."""
+    cdef size_t i
+    for i in range(size):
+        hash = ((hash ^ hash >> 29) + (<const unsigned char*>data)[i]) * 0x9e3779b97f4a7c15ULL
+    return hash | 1
 
 
 cdef inline Shape shape_on(const Task* task, int level) noexcept nogil:
