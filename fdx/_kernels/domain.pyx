@@ -124,9 +124,9 @@ cdef Span choose_domain(Task* task, double distance) noexcept nogil:
     cdef Span path = Span(life.lowest[mirrored], life.highest[mirrored])
     cdef Span mean = path if at_rest else Span((task.follows[1] - 1) * life.variance / 2, 0)
     cdef Span moved = Span(0, 0) if at_rest else Span(path.low, path.high - mean.low)
-    cdef bint anywhere = task.handed or book.custom or book.local_vol or (
-        exercisable(task) or drop > 0 if book.method.textbook else book.method.whole
-    )
+    cdef bint anywhere = task.handed or book.custom or book.local_vol or (book.method.whole and not book.method.textbook)
+    if book.method.textbook and (exercisable(task) or drop > 0):
+        anywhere = True
     cdef Span starts = Span(-task.spread, task.spread)
     if task.row.beyond == REFLECT:  # a spot beyond the level will start again from it
         starts = Span(smaller(starts.low, task.upper), larger(starts.high, task.lower))
