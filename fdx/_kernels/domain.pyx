@@ -188,7 +188,7 @@ cdef double first_boundary(const Task* task) noexcept nogil:
 
 cdef void trim(const Task* task, Span* domain, Span starts, Span reach, double distance) noexcept nogil:
     """Under a strong drift, paths neither stray far against it nor come back from far along it."""
-    if task.row.beyond == REFLECT:  # and reflected ones try again and again, while the edge's error grows
+    if task.row.beyond != NOTHING:  # reflected paths try again and again, and a level makes the edges' errors grow
         distance = sqrt(distance * distance + 6 * log(1 + fabs(drift_of(task)) / task.deviation) + 2 * fabs(carry_of(task)))
     cdef double rising = against_drift(task, drift_of(task), distance), feature
     cdef double falling = against_drift(task, -drift_of(task) - task.life.variance, distance)
