@@ -19,12 +19,14 @@ QUESTIONS = {
     "time_unit": "of times written as plain numbers; serial is a spreadsheet's number for a date",
 }
 EPILOG = """\
-A book is a CSV file with one contract a row. It needs the columns kind (call or put), spot, strike, expiry
-(years, or a date with --as-of) and {needed}. It may have rate, div_yield, dividends, exercise and contract
-(vanilla, digital, barrier, step, lookback or two-asset) with that contract's terms. Other columns pass through.
-`fdx price --example` shows them in use.
+A book is a CSV file with one contract a row. It needs the columns kind (call
+or put), spot, strike, expiry (years, or a date with --as-of) and
+{needed}. It may have rate, div_yield, dividends, exercise, and contract
+(vanilla, digital, barrier, step, lookback or two-asset) with that contract's
+terms. Other columns pass through. `fdx price --example` shows them in use.
 
-Exit code: 0 if every row is ok, 1 if some row is not, 2 if the command or the book is refused."""
+Exit code: 0 if every row is ok, 1 if some row is not, 2 if the command or the
+book is refused."""
 
 
 class CommandConventions(Conventions):

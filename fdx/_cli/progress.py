@@ -47,7 +47,7 @@ class Progress:
 
     def _draw(self, line: str) -> None:
         width = (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1
-        # Two spaces more than were drawn also cover the ^C that a terminal echoes.
-        sys.stderr.write(f"\r{line:{self._drawn + 2}}"[: width + 1] + "\r" * (not line))
+        # The cursor rests at the start, where a terminal's ^C is overwritten and never wraps the line.
+        sys.stderr.write(f"\r{line:{self._drawn}}"[: width + 1] + "\r")
         sys.stderr.flush()
         self._drawn = len(line)
