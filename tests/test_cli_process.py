@@ -16,7 +16,6 @@ from fdx._cli.decoding import BLOCK
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="signals, terminals and /proc")
 
 COMMAND = [sys.executable, "-m", "fdx"]
-ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(fdx.__file__).parents[1])}
 HEADER = b"note,kind,spot,strike,expiry,vol,rate,exercise\n"
 QUICK, SLOW = b"a,put,90,100,0,0.2,0.05,european\n", b"a,put,100,100,1,0.2,0.05,american\n"
 
@@ -26,7 +25,7 @@ def start(tmp_path):
     with contextlib.ExitStack() as stack:
 
         def start(arguments, **options):
-            defaults = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE) | {"env": ENVIRONMENT}
+            defaults = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
             process = subprocess.Popen(
                 COMMAND + arguments.split(),
                 cwd=tmp_path,
@@ -52,7 +51,7 @@ def test_version(start):
 
 
 def test_a_pipe_in_gives_utf8_out_in_any_locale(start):
-    plain = ENVIRONMENT | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    plain = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     out, err = start("price -", env=plain).communicate((HEADER.decode() + "東京" + QUICK.decode()).encode("utf-16"))
     assert out.decode().splitlines()[1].startswith("東京a,put,90,100,0,0.2,0.05,european,10.0,")
     assert err == b""

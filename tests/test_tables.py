@@ -277,4 +277,9 @@ def test_implied_volatilities_return_to_those_that_made_the_quotes(heading):
     result = fdx.implied_vol_table(book | {"vol": ["ignored"] * 5, heading: quotes})
     np.testing.assert_allclose(result.vol[:3], book["vol"][:3], atol=1e-4)
     assert list(result.to_columns()["status"]) == ["ok", "ok", "ok", "below-range", "invalid-input"]
-    assert list(result.reason[3:]) == ["no volatility gives so low a price", "quote must be given"]
+    assert result.lowest[3] == pytest.approx(105 * np.exp(-0.02) - 100)
+    assert list(result.reason[3:]) == [
+        "no volatility gives so low a price; the least is 2.9208607",
+        "quote must be given",
+    ]
+    assert result.vol[0] == fdx.implied_vol(PUT, MARKET, quotes[0]).vol

@@ -8,7 +8,7 @@ import numpy as np
 
 from fdx._arguments import number, word
 from fdx._engine.chunks import progress_bar
-from fdx._engine.price import report
+from fdx._engine.price import report, warn
 from fdx._result import Outputs, Result, Status
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class TableResult(Outputs):
     If the table has a column `spot2`, the second asset's Greeks are `delta2`, `gamma2` and `vega2`.
     """
 
-    _order = ("vol", *Result._order, "reason")
+    _order = ("vol", *Result._order, "lowest", "highest", "reason")
 
     def to_columns(self) -> dict[str, Any]:
         """Columns that pandas, Polars and Arrow take as they are, with `status` in words."""
@@ -86,7 +86,9 @@ def implied_vol_table(
     from fdx._books.tasks import Implying
 
     task = Implying(None if tol is None else number("tol", tol), method, threads, executor)
-    return TableResult(_run(task, columns, errors, progress, conventions))
+    outputs = _run(task, columns, errors, progress, conventions)
+    warn(outputs["status"])
+    return TableResult(outputs)
 
 
 def _run(task: "Task", table: Any, errors: str, progress: bool, conventions: dict[str, Any]) -> dict[str, Any]:

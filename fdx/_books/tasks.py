@@ -12,6 +12,7 @@ from fdx._books.book import Book
 from fdx._books.groups import applicable, build, cells, groups, refuse_breaches
 from fdx._books.layout import COLUMNS, REQUIRED
 from fdx._engine.chunks import thread_count
+from fdx._engine.implied_vol import Quotes, VolFinder
 from fdx._engine.price import DOUBTS, FREE_GREEKS, prepare
 from fdx._engine.pricer import COUNTS, run
 from fdx._result import Status
@@ -25,7 +26,7 @@ REASONS = DOUBTS | {
     Status.INVALID_INPUT: "the row's values are out of range",
     Status.BELOW_RANGE: "no volatility gives so low a price",
     Status.ABOVE_RANGE: "no volatility gives so high a price",
-    Status.NOT_IDENTIFIABLE: "a whole range of volatilities gives this price",
+    Status.NOT_IDENTIFIABLE: "the price hardly depends on the volatility, so the quote cannot single one out",
     Status.LOWEST_ROOT: "a higher volatility may give the same price",
 }
 
@@ -119,13 +120,22 @@ class Implying(Task):
     wanted = frozenset(COLUMNS) - {"vol"}
 
     def outputs(self, columns: Collection[str]) -> list[str]:
-        return ["vol", "error", "status"]
+        return list(VolFinder.outputs)
 
     def solve(self, contract: Any, market: Any, given: dict[str, Any], advance: Any) -> dict[str, Any]:
-        import fdx
-
         if "spot2" in given:
             raise ValueError("contract must be on one asset to have an implied volatility")
-        options = {"method": self.method, "threads": self.threads, "executor": self.executor, "progress": advance}
         tol = given.get("tol", self.tol)
-        return vars(fdx.implied_vol(contract, market, given["quote"], tol=tol, errors="flag", **options))
+        job, pricer = prepare(contract, market, tol, (), self.method, "flag")
+        finder = VolFinder(pricer, refines=tol is None)
+        return run(finder, Quotes(job, given["quote"]), self.threads, advance, self.executor)
+
+    def __call__(self, book: Book, advance: Callable[[int], Any] | None) -> dict[str, NDArray[Any]]:
+        quotes = book.numbers["quote"]
+        book.faults.refuse(np.flatnonzero(np.isinf(quotes)), "quote must be finite")
+        book.numbers["vol"] = np.zeros(len(quotes))  # a market needs one, which the search replaces
+        results = super().__call__(book, advance)
+        for status, end, words in ((Status.BELOW_RANGE, "lowest", "least"), (Status.ABOVE_RANGE, "highest", "most")):
+            rows = results["status"] == status
+            results["reason"][rows] = [f"{REASONS[status]}; the {words} is {x:.8g}" for x in results[end][rows]]
+        return results

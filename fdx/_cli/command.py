@@ -21,6 +21,7 @@ from fdx._cli.writer import Writer, opened
 from fdx._result import Status
 
 MOST_LISTED = 10  # rows of each status
+UNWRITTEN = ("nodes", "steps", "lowest", "highest")
 
 
 class Tally:
@@ -75,7 +76,7 @@ def _stream(file: BinaryIO, task: Task, options: Namespace, tally: Tally, notes:
     reader = Reader(blocks(source, options.encoding, notes), task.required, chosen, options.ragged)
     books = BookReader(reader.header, task.wanted, task.required, options.conventions, chosen)
     books.point_is_usual = reader.separator != ";"
-    outputs = [name for name in task.outputs(books.layout.positions) if name not in ("nodes", "steps")]
+    outputs = [name for name in task.outputs(books.layout.positions) if name not in UNWRITTEN]
     writer = Writer(reader.header, outputs + ["reason"] * options.reasons)
     shown = sys.stderr.isatty() and not options.quiet
     progress = Progress(os.fstat(file.fileno()).st_size if shown else 0, shown)
