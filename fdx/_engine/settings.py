@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fdx._arguments import Array
 from fdx._curves import LocalVol
 from fdx._method import SMOOTHINGS, TREES, Lattice, Method
 from fdx._problem import Beyond, Problem
@@ -40,21 +41,41 @@ def settings_for(method: Any, problem: Problem, market: Any) -> dict[str, Any]:
 
 def method_rules(method: Method | Lattice, contract: Any, market: Any) -> Iterator[Rule]:
     """What a method asks of each row."""
+    problem = contract._problem(market.spot)
     if method.smoothing == "black-scholes":
-        for time, amount in market.dividends:
-            apart = (amount == 0) | (abs(time - contract.expiry) > 1e-11 * contract.expiry)
-            yield "dividends (time)", time, apart, "other than expiry with smoothing='black-scholes'"
+        yield from _formula_rules(problem, market)
     if isinstance(method, Lattice):
         return
     ends = method.nodes if isinstance(method.nodes, tuple) else method.domain
     if ends:
         inside = (ends[0] <= market.spot) & (market.spot <= ends[-1])
         yield "spot", market.spot, inside, f"on the grid, which runs from {ends[0]:g} to {ends[-1]:g}"
-    problem = contract._problem(market.spot)
-    if isinstance(method.nodes, tuple) and problem.beyond == Beyond.REFLECT and not problem.monitoring:
+    if isinstance(method.nodes, tuple) and not problem.monitoring:
+        yield from _node_rules(problem, np.array(method.nodes))
+
+
+def _formula_rules(problem: Problem, market: Any) -> Iterator[Rule]:
+    """The formula covers a last step that ends in the payoff."""
+    for time, amount in market.dividends:
+        apart = (amount == 0) | (abs(time - problem.expiry) > 1e-11 * problem.expiry)
+        yield "dividends (time)", time, apart, "other than expiry with smoothing='black-scholes'"
+    if problem.beyond == Beyond.ABSORB and problem.monitoring:
+        plain = (problem.exercise_from >= problem.expiry) | ((problem.rebate == 0) & (problem.rebate_at is None))
+        rebate = np.nan if problem.rebate_at else problem.rebate
+        yield "rebate", rebate, plain, "0 on a discretely monitored American with smoothing='black-scholes'"
+
+
+def _node_rules(problem: Problem, nodes: Array) -> Iterator[Rule]:
+    """A continuous barrier between two nodes would act at the next one out."""
+    if problem.beyond == Beyond.REFLECT:
         level = np.where(problem.lower > 0, problem.lower, problem.upper)
-        end = np.where(problem.lower > 0, method.nodes[0], method.nodes[-1])
+        end = np.where(problem.lower > 0, nodes[0], nodes[-1])
         yield "extreme", level, abs(level - end) <= 1e-12 * level, "the last of the nodes on its side"
+    elif problem.beyond in (Beyond.ABSORB, Beyond.ACTIVATE):
+        for name, level in (("lower", problem.lower), ("upper", problem.upper)):
+            nearest = nodes[np.searchsorted((nodes[1:] + nodes[:-1]) / 2, level)]
+            met = (abs(level - nearest) <= 1e-12 * level) | (level == 0)
+            yield name, level, met, "one of the nodes, if it is monitored continuously"
 
 
 def _tree(lattice: Lattice, market: Any) -> dict[str, Any]:
@@ -76,6 +97,11 @@ def _grid(method: Method, problem: Problem) -> dict[str, Any]:
         raise ValueError(
             "exercise_solver='brennan-schwartz' has no meaning here: it needs one exercise region, and a Custom or a "
             "ProportionalStep may have several. Use 'policy-iteration' or 'psor'"
+        )
+    if method.domain and not (method.nodes or method.steps):
+        raise ValueError(
+            "domain has no meaning here: refinement cannot see the error of cutting the grid short, so it could not "
+            "promise tol. Give nodes or steps too, or leave the domain to fdx"
         )
     listed = method.nodes if isinstance(method.nodes, tuple) else ()
     lowest, highest = method.domain or (0, 0)

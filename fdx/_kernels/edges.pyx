@@ -1,11 +1,19 @@
 # What each stage does to 1 and to X, and so to the linear values at the edges.
 
-from fdx._kernels.book cimport ABSORB, BARRIER, DISCOUNT, EXPLICIT
-from fdx._kernels.simd cimport if_less, madd, splat, vec, vexp, vmax
+from fdx._kernels.book cimport ABSORB, BARRIER, DISCOUNT, EXPLICIT, TR_BDF2
+from fdx._kernels.simd cimport if_less, madd, splat, vec, vexp, vmax, vsqrt
+
+
+cdef inline vec fitted_to_both_stages(double d, vec length, vec rate) noexcept nogil:
+    """A TR-BDF2 step multiplies by (1 + (1 - 2d) z) / (1 - d z)^2, with z the rate times the step."""
+    cdef vec growth = vexp(rate * length), middle = 2 * d * growth + (1 - 2 * d)
+    return 2 * (growth - 1) / ((middle + vsqrt(4 * d * (1 - d) * growth + (1 - 2 * d) * (1 - 2 * d))) * length)
 
 
 cdef inline vec fitted_rate(const March* m, const Stage* stage, vec rate) noexcept nogil:
     """The rate at which this stage must let a value grow for it to follow exp(rate t) exactly."""
+    if m.shape.scheme == TR_BDF2:
+        return fitted_to_both_stages(stage.implicit / stage.length, stage.length * m.length, rate)
     cdef vec latest = vexp(-rate * stage.lags[0] * m.length), history = stage.weights[0] * latest
     if stage.weights[1]:
         history += stage.weights[1] * vexp(-rate * stage.lags[1] * m.length)

@@ -62,7 +62,7 @@ cdef int climb_tree(March* m) except -1 nogil:
             new[0], new[m.n - 1] = old[0], old[m.n - 1]
             rotate(&m.layers[k], True)
         new = m.layers[0].levels[0].values
-        if m.steps_taken == 0 and starts_from_formula(m):
+        if starts_from_formula(m):
             lay_black_scholes(m, new, length)
         m.steps_taken += 1
         m.time, m.shift = m.time - length, m.shift - m.velocity * length

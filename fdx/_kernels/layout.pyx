@@ -182,7 +182,7 @@ cdef void place_nodes(Task* task, Span domain) noexcept nogil:
         task.offset *= -1 if task.row.beyond == REFLECT else 1
         task.step = (high - low) / (cells - task.offset * (hard_low + hard_high))
         task.index, task.offset = 0 if hard_low else cells, task.offset if hard_low else -task.offset
-    elif method.highest and method.placement == AS_PRESCRIBED:
+    elif method.highest and method.placement == AS_PRESCRIBED and not (levels and watched_always(task)):
         task.anchor, task.index, task.offset = low, 0, 0
     else:
         count = floor((mapped(task, second) - task.anchor) / task.step)

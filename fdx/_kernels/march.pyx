@@ -50,6 +50,8 @@ cdef int march_part(March* m) except -1 nogil:
                 take_over(m)
             else:
                 lay_payoff(m)
+            if m.book.method.textbook:
+                start_barriers(m)
             mend_mirrors(m)
             fill_history(m)
         m.kinked = splat(interval == 0 and not m.tasks[0].handed)
@@ -237,12 +239,8 @@ cdef int cross_interval(March* m) except -1 nogil:
 
 
 cdef inline int finish_step(March* m, const Stage* stage) except -1 nogil:
-    cdef vec* values = m.layers[0].levels[0].values
-    cdef Py_ssize_t j
-    if m.steps_taken == 0 and starts_from_formula(m):
-        lay_black_scholes(m, m.scratch[0], stage.end * m.length)
-        for j in range(1, m.n - 1):
-            values[j] = vmax(m.scratch[0][j], m.floor[j]) if m.shape.american else m.scratch[0][j]
+    if starts_from_formula(m):
+        start_from_formula(m, stage.end * m.length)
     m.steps_taken += 1
     if m.book.method.whole:
         record(m, m.earlier + (1 - stage.end) * m.length if stage.step < m.steps - 1 else m.earlier, 0)

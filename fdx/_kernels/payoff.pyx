@@ -1,9 +1,9 @@
 # The values at expiry: a linear payment, plus up to three more that each stop at some point.
 
-from libc.math cimport INFINITY, exp, sqrt
+from libc.math cimport INFINITY, exp
 
 from fdx._kernels.book cimport (
-    ABSORB, ACTIVATE, BLACK_SCHOLES, CELL_AVERAGE, HIGH_ORDER, MIRROR, TRINOMIAL, UNSMOOTHED,
+    ABSORB, ACTIVATE, CELL_AVERAGE, HIGH_ORDER, MIRROR, TRINOMIAL, UNSMOOTHED,
 )
 from fdx._kernels.simd cimport LANES, if_less, lane, madd, set_lane, splat, vec, vexp, vmax, vmin
 
@@ -18,16 +18,22 @@ cdef inline bint keeps_corners(const March* m) noexcept nogil:
     return m.shape.fitted and m.shape.beyond == ABSORB and not m.book.monitoring.count
 
 
+cdef inline bint ends_at_levels(const March* m, int i) noexcept nogil:
+    """Whether a claim beyond the levels at expiry gets the rebate. An American would exercise just before a date."""
+    cdef const Task* task = m.tasks[i]
+    if m.shape.beyond != ABSORB or keeps_corners(m):
+        return False
+    return watched_always(task) or (not m.shape.american and date_at(&task.row, task.row.terms.expiry).monitor)
+
+
 cdef inline bint knocked_at_expiry(const March* m, int i) noexcept nogil:
     """Whether the levels are part of the payoff. With a floor, or a second layer, they are an event instead."""
-    cdef const Task* task = m.tasks[i]
-    if m.shape.beyond != ABSORB or m.shape.american or m.shape.kernel == LATTICE or keeps_corners(m):
-        return False
-    return watched_always(task) or date_at(&task.row, task.row.terms.expiry).monitor
+    return ends_at_levels(m, i) and not m.shape.american and m.shape.kernel != LATTICE
 
 
-cdef int split_payoff(const March* m, Piece* pieces) noexcept nogil:
-    """The piece that never stops, then those that stop at the strike, the upper level and the lower level."""
+cdef int split_payoff(const March* m, Piece* pieces, bint knocked) noexcept nogil:
+    """The piece that never stops, then those that stop at the strike, the upper level and the lower level.
+    `knocked` takes in the levels even where they are otherwise an event."""
     cdef const Task* task
     cdef Linear rebate
     cdef Linear parts[4]
@@ -38,7 +44,7 @@ cdef int split_payoff(const March* m, Piece* pieces) noexcept nogil:
         parts[0], parts[1] = task.above, difference(task.below, task.above)
         ends[0], ends[1], ends[2], ends[3] = 1e4, task.strike, -1e4, -1e4
         parts[2] = parts[3] = Linear(0, 0)
-        if knocked_at_expiry(m, i):
+        if knocked_at_expiry(m, i) or (knocked and ends_at_levels(m, i)):
             rebate = oriented(task, lane(m.rebate, i), 0)
             ends[1], ends[3] = clamp(task.strike, task.lower, task.upper), task.lower
             parts[3] = difference(rebate, task.below)
@@ -64,7 +70,7 @@ cdef int lay_payoff(March* m) except -1 nogil:
     cdef vec* values = level.values
     cdef vec* jump = m.scratch[0]
     cdef Piece pieces[4]
-    cdef int count = split_payoff(m, pieces), smoothing = smoothing_of(m), i, k, side
+    cdef int count = split_payoff(m, pieces, False), smoothing = smoothing_of(m), i, k, side
     cdef vec growth = vexp(m.shift), slope = pieces[0].slope * growth
     cdef Cut cut
     cdef Py_ssize_t j
@@ -203,28 +209,6 @@ cdef void fit_edge(const March* m, Level* level, int side, vec chosen) noexcept 
         sloped = if_less(splat(0), level.sloped[side] * level.sloped[side], sloped, splat(0))
     level.sloped[side] = if_less(splat(0), chosen, sloped, level.sloped[side])
     level.flat[side] = if_less(splat(0), chosen, level.values[edge] - sloped, level.flat[side])
-
-
-cdef void lay_black_scholes(const March* m, vec* values, vec elapsed) noexcept nogil:
-    """European values some time before expiry, for a first step or a first iterate."""
-    cdef Piece pieces[4]
-    cdef int count = split_payoff(m, pieces), i, k
-    cdef vec growth = vexp(m.shift + m.carry * elapsed), discount = vexp(-m.rate * elapsed)
-    cdef double total, deviation
-    cdef Py_ssize_t j
-    for i in range(LANES):
-        deviation = larger(sqrt(2 * lane(m.half_variance * elapsed, i)), 1e-150)
-        for j in range(m.n):
-            total = 0
-            for k in range(count):
-                total += black_scholes(
-                    part_of(&pieces[k], i), lane(m.spots[j] * growth, i), lane(pieces[k].end, i), deviation
-                )
-            at(values, j, i)[0] = total * lane(discount, i)
-
-
-cdef inline bint starts_from_formula(const March* m) noexcept nogil:
-    return m.interval == 0 and smoothing_of(m) == BLACK_SCHOLES
 
 
 cdef int sample_floor(March* m) except -1 nogil:

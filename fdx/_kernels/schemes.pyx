@@ -12,6 +12,7 @@ from fdx._kernels.book cimport BDF2, BDF3, COMPACT, CRANK_NICOLSON, EXPLICIT, PA
 cdef struct Stage:
     double weights[3]
     double lags[3]  # how long before the stage's end each result holds
+    double length  # of the whole step
     double implicit, explicit, end, centre  # coefficients that change with time are taken at `centre`
     int step
     bint completes  # its step
@@ -47,6 +48,7 @@ cdef inline Stage stage_at(int index, int scheme, int steps, int rannacher, bint
         stage.weights[k] = k == 0
         stage.lags[k] = unit * (k + 1) * (2 * done - k - 1 if graded else 1)
     cdef double length = stage.lags[0]
+    stage.length = length
     stage.end = stage.centre = unit * done * (done if graded else 1)
     stage.implicit, stage.explicit, stage.completes, stage.replaces = length, 0, part == parts - 1, False
 
@@ -63,6 +65,7 @@ cdef inline Stage stage_at(int index, int scheme, int steps, int rannacher, bint
     elif scheme == TR_BDF2 and part:
         stage.lags[0], stage.lags[1] = (1 - share) * length, length
         differentiate_backwards(&stage, 2)
+        stage.implicit = length * share / 2  # to the bit, so that both stages share one matrix
     elif scheme in (CRANK_NICOLSON, COMPACT, TR_BDF2):
         stage.lags[0] = length * (share if scheme == TR_BDF2 else 1)
         stage.end += stage.lags[0] - length
