@@ -13,7 +13,9 @@ def total(term, time):
     """The integral of a rate, or of a variance, from today."""
     if isinstance(term, fdx.RateCurve | fdx.VolCurve):
         times = np.array([0, *term.times])
-        totals = times * ([0, *term.zero_rates] if isinstance(term, fdx.RateCurve) else np.square([0, *term.implied_vols]))
+        totals = times * (
+            [0, *term.zero_rates] if isinstance(term, fdx.RateCurve) else np.square([0, *term.implied_vols])
+        )
         return np.interp(time, times, totals) + max(time - times[-1], 0) * np.diff(totals)[-1] / np.diff(times)[-1]
     return term * time
 
@@ -126,7 +128,9 @@ def solve(contract, market, level):
         if start < end:
             layers[0] = np.maximum(layers[0], paid) if end < expiry or dividends else layers[0]
         due = sum(amount / growth(time) for time, amount in dividends if time >= end and model == "escrowed")
-        rate, div_yield = ((total(x, end) - total(x, earlier)) / (end - earlier) for x in (market.rate, market.div_yield))
+        rate, div_yield = (
+            (total(x, end) - total(x, earlier)) / (end - earlier) for x in (market.rate, market.div_yield)
+        )
         count = level * int(np.ceil(60 * np.sqrt((end - earlier) / expiry) + 4))
         times = end - (end - earlier) * np.linspace(0, 1, count + 1) ** 2
         older, exercised, american = list(layers), nowhere, start <= earlier

@@ -27,7 +27,9 @@ def evaluate(name: str, function: Callable[..., Any], *, check: bool = True, **a
     good = np.isfinite(values) & ((values >= 0) if name == "vol" else True)
     if check and not good.all():
         at = int(good.argmin())
-        where = " and ".join(f"{argument} {array.flat[at]:g}" for argument, array in zip(arguments, arrays, strict=True))
+        where = " and ".join(
+            f"{argument} {array.flat[at]:g}" for argument, array in zip(arguments, arrays, strict=True)
+        )
         raise ValueError(f"{name} must be finite{' and not negative' * (name == 'vol')}, got {values[at]} at {where}")
     return values.reshape(arrays[0].shape)
 

@@ -136,17 +136,19 @@ cdef Span choose_domain(Task* task, double distance) noexcept nogil:
     )
     cdef double least = deviation * (3 if book.method.textbook else 1), wander = mean.high - mean.low
     cdef Span domain = Span(starts.low - least, starts.high + least)
-    cdef double strike = task.strike - travel_of(task), top = strike
+    cdef double strike = task.strike - travel_of(task), top = strike, bottom = strike
+    cdef double lift = log(1 + larger(life.cash, life.shortfall) / task.row.terms.strike) - log(life.keep) if drop else 0
     cdef int side
-    if mirrored:
-        reach.high += drop if strike > reach.high else 0
+    if mirrored:  # a call is worth nothing where no path climbs back to the strike, or to a level
+        reach.high += clamp(reach.high + larger(strike, task.upper if has_level(task.upper) else strike), 0, drop)
+        bottom -= lift
     else:
         reach.low -= drop
-        top += log(1 + life.cash / task.row.terms.strike) - log(life.keep) if drop else 0
+        top += lift
 
     if anywhere:
         meet(&domain, reach, reach)
-    meet(&domain, reach, Span(strike - wander, top + wander))
+    meet(&domain, reach, Span(bottom - wander, top + wander))
     if reach.high - deviation < strike < reach.high + life.variance:
         domain.high = larger(domain.high, strike + deviation)  # S-weighted paths get there
     if exercisable(task) or (life.cash and not mirrored):

@@ -31,7 +31,9 @@ cdef Dates dates_now(const March* m, bint at_expiry) noexcept nogil:
         set_lane(&dates.exercise, i, date.exercise and not at_expiry)
         set_lane(&dates.monitor, i, date.monitor)
         set_lane(&dates.dividend, i, date.dividend)
-        set_lane(&dates.american, i, task.row.terms.exercise_from < time * (1 - SAME_DATE))
+        set_lane(&dates.american, i, task.row.terms.exercise_from < time * (1 - SAME_DATE) and (
+            m.shape.american or task.row.terms.side > 0  # a put that needs no floor may be on the grid as a call
+        ))
         set_lane(&dates.keep, i, date.keep)
         set_lane(&dates.cash, i, date.cash / task.row.terms.spot)
     return dates
