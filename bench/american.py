@@ -1,0 +1,101 @@
+"""American options: time and error beside QuantLib's finite differences and its Andersen-Lake-Offengenden engine.
+
+    python bench/american.py [PICTURE.png]
+"""
+
+import sys
+from functools import partial
+
+import numpy as np
+import QuantLib as ql
+from common import TODAY, YEAR_ON, at_error, best_time, load, payoff, process, time_fdx, time_peer
+
+import fdx
+
+INTEGRAL = {
+    "QdFp fast": ql.QdFpAmericanEngine.fastScheme(),
+    "QdFp accurate": ql.QdFpAmericanEngine.accurateScheme(),
+}
+GRIDS = {100: 4, 200: 16, 400: 32, 800: 128}  # nodes and steps: on every how-manieth row
+
+
+def american(row):
+    return ql.VanillaOption(payoff(row), ql.AmericanExercise(TODAY, YEAR_ON))
+
+
+def compare(name):
+    """Print a book's table, and return the curves of (time, error)."""
+    book = load(name)
+    peers = {
+        peer: time_peer(book, american, partial(lambda scheme, model: ql.QdFpAmericanEngine(model, scheme), scheme))
+        for peer, scheme in INTEGRAL.items()
+    }
+    for size, every in GRIDS.items():
+        engine = partial(lambda size, model: ql.FdBlackScholesVanillaEngine(model, size, size), size)
+        peers[f"grid {size} x {size}"] = time_peer(book, american, engine, every + 1)
+    print(f"\n{name:20} {'us a row':>9} {'RMS error':>10} | fdx at {'tol':>7} {'us a row':>9} {'RMS error':>10} faster")
+    for peer, (time, error) in peers.items():
+        tol, own_time, own_error = at_error(book, error)
+        print(
+            f"{peer:20} {time:9.1f} {error:10.1e} | {tol:14.1e} {own_time:9.2f} {own_error:10.1e} {time / own_time:5.1f}x"
+        )
+    own = [time_fdx(book, fraction) for fraction in 10 ** np.arange(-3, -7.6, -0.5)]
+    print(f"{'fdx, default tol':20} {own[4][0]:9.2f} {own[4][1]:10.1e}")
+    points = list(peers.values())
+    return {"fdx": own, "QuantLib QdFpAmericanEngine": points[:2], "QuantLib finite differences": points[2:]}
+
+
+def one_call():
+    """From numbers to a price, making every object on the way."""
+    row = {"kind": "call", "spot": 100.0, "strike": 100.0, "expiry": 1.0, "vol": 0.25, "rate": 0.05, "div_yield": 0.04}
+
+    def own():
+        return fdx.price(fdx.Vanilla("call", 100.0, 1.0, "american"), fdx.Market(100.0, 0.25, 0.05, 0.04)).price
+
+    def peer(engine):
+        option = american(row)
+        option.setPricingEngine(engine(process(row)))
+        return option.NPV()
+
+    truth = peer(lambda model: ql.QdFpAmericanEngine(model, ql.QdFpAmericanEngine.highPrecisionScheme()))
+    print(f"\n{'one call, with objects':24} {'us':>7} {'error':>9}  fdx faster")
+    own_time = best_time(own)[0]
+    for name, work in {
+        "fdx": own,
+        "grid 100 x 100": partial(peer, ql.FdBlackScholesVanillaEngine),
+        "QdFp fast": partial(peer, lambda model: ql.QdFpAmericanEngine(model, INTEGRAL["QdFp fast"])),
+    }.items():
+        seconds, price = best_time(work)
+        print(f"{name:24} {seconds * 1e6:7.1f} {abs(price - truth):9.1e} {seconds / own_time:10.1f}x")
+
+
+def two_threads():
+    ((contract, market, columns),) = load("american", repeat=98)
+    one, two = (best_time(partial(fdx.price, contract, market, threads=n), 4)[0] for n in (1, 2))
+    print(f"\n{len(columns['spot']):,} rows: {one:.3f} s on one thread, {two:.3f} s on two: {one / two:.2f}x")
+
+
+def draw(curves, path):
+    import matplotlib.pyplot as plt
+
+    figure, axes = plt.subplots(figsize=(7, 4), layout="constrained")
+    for (name, points), marker in zip(curves.items(), "osd", strict=True):
+        axes.loglog(*zip(*points, strict=True), marker=marker, label=name)
+    axes.set(xlabel="microseconds an option, one thread", ylabel="RMS error (spot 100)", title="2,048 American options")
+    axes.grid(alpha=0.3)
+    axes.legend(loc="lower right")
+    figure.savefig(path, dpi=100)
+
+
+def main(picture=None):
+    fdx.show_config()
+    curves = compare("american")
+    compare("american_portfolio")
+    one_call()
+    two_threads()
+    if picture:
+        draw(curves, picture)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

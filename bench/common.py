@@ -1,0 +1,80 @@
+"""What the benchmarks share: the reference books, a clock, and QuantLib's side of a comparison."""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import QuantLib as ql
+
+import fdx
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from reference_books import NAMES, joined, load
+
+__all__ = ["NAMES", "TODAY", "YEAR_ON", "at_error", "best_time", "load", "payoff", "process", "time_fdx", "time_peer"]
+
+TODAY = ql.Date(2, 1, 2025)
+YEAR_ON = TODAY + 365
+ql.Settings.instance().evaluationDate = TODAY
+
+
+def best_time(work, seconds=0.3):
+    """The least time that `work` takes, of at least two runs, and what it returns."""
+    best, runs, end = np.inf, 0, time.perf_counter() + seconds
+    while runs < 2 or time.perf_counter() < end:
+        start = time.perf_counter()
+        result = work()
+        best, runs = min(best, time.perf_counter() - start), runs + 1
+    return best, result
+
+
+def rms(errors):
+    return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def time_fdx(groups, fraction=1e-5):
+    """Microseconds a row and the RMS error, on one thread, with `tol` a fraction of the spot."""
+    tols = [fraction * group.columns["spot"] for group in groups]
+    seconds, prices = best_time(
+        lambda: [fdx.price(*group[:2], tol=tol, threads=1).price for group, tol in zip(groups, tols, strict=True)]
+    )
+    errors = np.concatenate(prices) - joined(groups, "expected")
+    return seconds / len(errors) * 1e6, rms(errors)
+
+
+def at_error(groups, error):
+    """fdx at the loosest tolerance, of eight a decade, whose RMS error is at most `error`: that, its time and error."""
+    for fraction in 10 ** np.arange(-3, -9, -0.125):
+        prices = [fdx.price(*group[:2], tol=fraction * group.columns["spot"]).price for group in groups]
+        if rms(np.concatenate(prices) - joined(groups, "expected")) <= error:
+            break
+    return fraction, *time_fdx(groups, fraction)
+
+
+def process(row):
+    """QuantLib counts whole days. A year at rates and a variance scaled by the expiry has exactly the same prices."""
+    days, expiry = ql.Actual365Fixed(), row["expiry"]
+    rates = (ql.FlatForward(TODAY, row[name] * expiry, days) for name in ("div_yield", "rate"))
+    vol = ql.BlackConstantVol(TODAY, ql.NullCalendar(), row["vol"] * expiry**0.5, days)
+    spot = ql.QuoteHandle(ql.SimpleQuote(row["spot"]))
+    return ql.BlackScholesMertonProcess(
+        spot, *map(ql.YieldTermStructureHandle, rates), ql.BlackVolTermStructureHandle(vol)
+    )
+
+
+def payoff(row):
+    return ql.PlainVanillaPayoff(ql.Option.Call if row["kind"] == "call" else ql.Option.Put, row["strike"])
+
+
+def time_peer(groups, instrument, engine, every=1):
+    """The same for QuantLib, on every `every`-th row. Its objects are built before the clock starts."""
+    options, expected = [], []
+    for group in groups:
+        for i in range(0, len(group.columns["spot"]), every):
+            row = {name: x[i].item() if isinstance(x, np.ndarray) else x for name, x in group.columns.items()}
+            options.append(instrument(row))
+            options[-1].setPricingEngine(engine(process(row)))
+            expected.append(row["expected"])
+    seconds, _ = best_time(lambda: [option.recalculate() for option in options])
+    return seconds / len(options) * 1e6, rms(np.subtract([option.NPV() for option in options], expected))
