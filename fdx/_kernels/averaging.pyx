@@ -6,7 +6,7 @@
 from libc.math cimport erfc, exp, expm1, log, rint, sqrt
 
 from fdx._kernels.book cimport BARRIER, CELL_AVERAGE, HIGH_ORDER, UNSMOOTHED
-from fdx._kernels.simd cimport LANES, if_less, lane, splat, vec
+from fdx._kernels.simd cimport if_less, lane, splat, vec
 
 # The weight of each of six nodes in the integral from t upwards, for a cut at t between the middle two: the integral
 # of the piecewise quintic that interpolates 1 at that node and 0 at all others. In powers of t, times 1440.
@@ -69,7 +69,7 @@ cdef void add_beyond(
     else:
         for j in range(-GHOSTS, m.n + GHOSTS):
             values[j] = if_less(splat(j), first, values[j] + jump[j], values[j])
-    for i in range(LANES):
+    for i in range(m.lanes):
         if lane(chosen, i):
             mend_cut(m, values, jump, i, lane(cut.position, i), <Py_ssize_t>lane(first, i), 2 * side - 1, smoothing)
 

@@ -71,7 +71,10 @@ cdef inline void advance_edges(March* m, Layer* layer, const Stage* stage, vec g
         )
         for side in range(2):
             if m.shape.edges[side] == BARRIER:
-                edge[side] = rebate_now(m, new) * cash_unit(m, m.spots[inward(m, side, 0)])
+                j = inward(m, side, 0)
+                edge[side] = rebate_now(m, new) * cash_unit(m, m.spots[j])
+                if m.shape.american:  # the holder takes the better of the rebate and exercise
+                    edge[side] = if_less(splat(0), m.floor_on, vmax(edge[side], floor_at(m, j, growth)), edge[side])
 
 
 cdef inline vec rebate_now(const March* m, const Level* level) noexcept nogil:

@@ -7,7 +7,7 @@ from fdx._kernels.book cimport (
 )
 
 cdef double TUNE[16]
-TUNE[:] = [0.8, 0.42, 3.0, 0.7, 0.5, 0.5, 16, 0.5, 1, 0.3, 0.3, 0.3, 1e-4, 0, 0, 0]
+TUNE[:] = [0.8, 0.42, 4.0, 0.7, 0.5, 0.5, 16, 0.5, 1, 0.3, 0.3, 0.3, 1e-4, 0, 0, 0]
 
 
 def tune(i, x):
@@ -104,7 +104,7 @@ cdef void count_nodes_and_steps(Task* task, Span domain, double digits) noexcept
         turns += smaller(life.highest[task.mirrored] - life.lowest[task.mirrored], 2 * width) / deviation / 2
     turns *= life.longest / task.row.terms.expiry
     if shape.scheme == PADE:
-        steps = larger(TUNE[3] * density * (1 if life.kinks == 1 else TUNE[5]), turns)
+        steps = larger(TUNE[3] * density / sqrt(sqrt(life.kinks)), turns)
     else:
         steps = TUNE[4] * smaller(shape.cells, 6 * density) * sqrt(life.longest / task.row.terms.expiry)
         steps = larger(larger(steps, 3 * turns), 5)

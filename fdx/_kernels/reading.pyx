@@ -20,9 +20,12 @@ cdef void read_lanes(March* m) noexcept nogil:
     cdef Reading* reading
     cdef Window window
     cdef Local local, paid
-    cdef vec position
+    cdef vec position = splat(0)
     cdef double place
     for i in range(LANES):
+        if i >= m.lanes:
+            starts[i] = starts[0]
+            continue
         place = position_of(m, i, 0)
         set_lane(&position, i, place)
         window = smooth_window(m, i, place)
@@ -131,7 +134,7 @@ cdef void keep_clear_of_floor(
             far = sqrt(excess(m, values, i, node + 2 * direction * stride))
             reading.clearly &= not near and not far
             near -= larger(far - near, 0) * (1 + fabs(node - position) - margin)
-            reading.doubt = larger(reading.doubt, larger(near, 0) ** 2)
+            reading.doubt = larger(reading.doubt, near * larger(near, 0))
             continue
         for j in range(5):
             if not excess(m, values, i, node + direction * j * stride):

@@ -1,6 +1,6 @@
 # Refinement: when to stop, how wrong the price may still be, and the price itself.
 
-from libc.math cimport INFINITY, NAN, ceil, exp, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, ceil, exp, fabs, isfinite, ldexp, sqrt
 
 from fdx._kernels.book cimport (
     ACTIVATE, ESCROWED, NEGATIVE_WEIGHTS, NOTHING, OK, TOL_NOT_MET, UNSTABLE, Method, Outcome, Terms,
@@ -39,7 +39,7 @@ cdef double estimate(const Task* task) noexcept nogil:
 
 cdef bint can_refine(const Task* task) noexcept nogil:
     cdef Shape shape = shape_on(task, task.level + 1)
-    cdef double steps = <double>task.shape.steps * task.step_factor ** (task.level + 1.0) * shape.intervals
+    cdef double steps = ldexp(task.shape.steps, (task.level + 1) * (task.step_factor // 2)) * shape.intervals
     cdef double work = stage_count(shape.scheme, 1, 0) * steps * shape.cells * (8 if shape.kernel == GENERAL else 1)
     if task.row.book.method.whole and shape.cells > 2048 and task.level >= 2:
         return False
@@ -51,6 +51,7 @@ cdef bint is_settled(Task* task, double* error) noexcept nogil:
     cdef Reading* r = task.readings
     cdef const Method* method = &task.row.book.method
     cdef double rounding = 2e-14 * (fabs(r[0].value) + task.size)
+    cdef double previous = error[0]
     error[0] = NAN
     if r[0].status == UNSTABLE and not method.steps and task.shape.steps * r[0].load < MOST_STEPS:
         task.shape.steps, task.level = <int>ceil(task.shape.steps * r[0].load * 1.25), 0
@@ -69,7 +70,8 @@ cdef bint is_settled(Task* task, double* error) noexcept nogil:
         r[2], r[1] = r[1], r[0]
         return False
     error[0] = estimate(task) + task.truncation + rounding if task.level >= 2 else INFINITY
-    if error[0] <= task.tol or error[0] < 20 * rounding + task.truncation or not can_refine(task):
+    cdef bint stalled = error[0] < 1e4 * rounding and (error[0] < 20 * rounding or error[0] > previous / 2)
+    if error[0] <= task.tol or stalled or not can_refine(task):
         return True
     task.level += 1
     r[2], r[1] = r[1], r[0]

@@ -21,7 +21,7 @@ cdef enum:
     GHOSTS = 3  # nodes beyond each edge, for smoothing
     ARRAYS = 48  # the most that a march takes
     SAMPLE_ROOM = 4096  # vectors, for the samples of a user's function over a run of stages
-    POLL_EVERY = 8000000  # node updates of the fastest kernel
+    POLL_EVERY = 1500000  # node updates of the fastest kernel
 
 
 cdef struct Level:

@@ -172,7 +172,7 @@ cdef void survey(const Row* row, Bump bump, Life* life) noexcept nogil:
         life.cash += date.cash
         life.shortfall += date.cash
         gap += rates.variance * length
-        if end == expiry or date.exercise or date.monitor or (date.dividend and leaves_kink(row, end)):
+        if end == expiry or date.exercise or date.monitor or (date.dividend and row.terms.exercise_from <= end):
             life.kinks += 1
             life.shortest_gap, life.longest_gap = smaller(life.shortest_gap, gap), larger(life.longest_gap, gap)
             gap = 0
