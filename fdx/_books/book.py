@@ -39,7 +39,7 @@ class BookReader:
         conventions: Conventions,
         chosen: Mapping[str, str] | None = None,
     ) -> None:
-        chosen = chosen or {}
+        chosen = {name: heading for name, heading in (chosen or {}).items() if name in wanted}
         self.conventions = conventions
         self.layout = layout = find_columns(headings, wanted, chosen)
         for name in (*required, *filter(chosen.get, chosen)):
