@@ -298,7 +298,8 @@ def test_a_poll_that_raises_stops_the_solve_and_restores_denormals(method):
 def test_memory_does_not_grow_with_the_steps():
     script = """
 import fdx
-contract, market = fdx.TwoAsset("put", 200, 1, "basket", exercise="american"), fdx.TwoAssetMarket((100, 95), (.3, .2), .4)
+contract = fdx.TwoAsset("put", 200, 1, "basket", exercise="american")
+market = fdx.TwoAssetMarket((100, 95), (0.3, 0.2), 0.4)
 for steps in (10, 5000):
     fdx.price(contract, market, method=fdx.Method(nodes=60, steps=steps))
     print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))

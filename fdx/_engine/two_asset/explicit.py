@@ -154,7 +154,7 @@ def scheme_of(method: Any) -> Scheme:
     skew = method.boundary == "skew" or method.corner is not None
     return Scheme(
         "kamrad-ritchken" if method.scheme == "kamrad-ritchken" else "nine-point",
-        (method.corner or "axes") if skew else None,
+        (method.corner or "diagonal") if skew else None,
         method.exact_forward,
     )
 
