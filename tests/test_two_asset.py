@@ -63,6 +63,12 @@ def test_fresh_europeans_are_within_tol_and_within_the_estimate(on, wide):
     assert (miss < result.error + tol / 10).all()
 
 
+def test_coarse_grids_that_agree_by_chance_are_not_trusted():
+    terms = {"spot": (100, 84.73), "vol": (0.2521, 0.1309), "correlation": 0.6389, "rate": 0.0698}
+    terms |= {"div_yield": (0.0353, 0.0292), "kind": "call", "strike": 26.52, "expiry": 2.0985}
+    assert price("spread", tol=1e-5, **terms).price == pytest.approx(quadrature(on="spread", **terms), abs=1e-5)
+
+
 def test_a_tight_tolerance_meets_the_formulas_of_margrabe_and_stulz():
     assert price("spread", "call", 0, 1, tol=1e-6, **TERMS).price == pytest.approx(margrabe(1, **TERMS), abs=1e-6)
     assert price("min", "call", 90, 1, tol=1e-6, **TERMS).price == pytest.approx(stulz(90, 1, **TERMS), abs=1e-6)

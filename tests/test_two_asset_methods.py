@@ -145,6 +145,12 @@ def test_choices_without_meaning_are_refused(method, message):
         fdx.price(EXCHANGE, MARKET, method=method)
 
 
+@pytest.mark.parametrize(("nodes", "steps", "name"), [(7, 50, "nodes"), (50, 1, "steps")])
+def test_a_grid_too_coarse_for_the_volatility_is_refused(nodes, steps, name):
+    with pytest.raises(ValueError, match=f"{name} must be at least"):
+        fdx.price(EXCHANGE, TwoAssetMarket(**TERMS | {"vol": (0.3, 2)}), method=Method(nodes=nodes, steps=steps))
+
+
 def test_two_asset_schemes_are_refused_for_one_asset():
     with pytest.raises(ValueError, match="for two assets"):
         fdx.price(fdx.Vanilla("put", 100, 1), fdx.Market(100, 0.2), method=Method("kamrad-ritchken"))

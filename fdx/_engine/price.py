@@ -14,6 +14,7 @@ from fdx._engine.job import Job
 from fdx._engine.one_asset import OneAssetPricer
 from fdx._engine.pricer import Pricer, run
 from fdx._engine.settings import method_rules
+from fdx._engine.two_asset.methods import rules as two_asset_rules
 from fdx._engine.two_asset.pricer import TwoAssetPricer
 from fdx._market import Market
 from fdx._method import PLANE_SCHEMES, Method
@@ -72,7 +73,7 @@ def prepare(contract: Any, market: Any, tol: Any, greeks: Any, method: Any, erro
             raise TypeError(f"market must be a TwoAssetMarket for a TwoAsset, got {market!r:.80}")
         job = Job(contract, market, None if tol is None else numbers("tol", tol))
         two = TwoAssetPricer(method, _bumped(greeks, TwoAssetPricer.free_greeks, TwoAssetPricer.other_greeks))
-        return job.checked(errors, two.rules(job)), two
+        return job.checked(errors, two_asset_rules(two.method, contract, market)), two
     if not isinstance(contract, OneAsset):
         raise TypeError(f"contract must be one of fdx's contracts, such as Vanilla, got {contract!r:.80}")
     if not isinstance(market, Market):

@@ -1,8 +1,12 @@
 """Which of a `Method`'s choices mean something for two assets, and which solver they ask for."""
 
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from fdx._method import PLANE_SCHEMES, Method
+from fdx._terms import Rule
 
 MAX_NODES = 2001  # a side
 EXPLICIT = ("explicit", *PLANE_SCHEMES)
@@ -48,6 +52,27 @@ def checked(method: Any) -> Method | None:
             f"boundary; the other choices belong to the explicit schemes. Got {method!r}"
         )
     return method
+
+
+def rules(method: Method | None, contract: Any, market: Any) -> Iterator[Rule]:
+    """The values that a method can do anything with."""
+    if method is None:
+        return
+    root = abs(contract.expiry) ** 0.5
+    deviation = np.maximum(*market.vol) * root
+    if is_explicit(method):
+        for k, vol in enumerate(market.vol):
+            resolved = (vol > 0) & (100 * vol >= abs(market.rate - market.div_yield[k]) * root)
+            wanted = "positive for an explicit scheme, and at least abs(rate - div_yield) sqrt(expiry) / 100"
+            yield f"vol[{k}]", vol, (deviation == 0) | resolved, wanted
+        return
+    # On coarser grids the spots grow faster from node to node than an implicit step's weights fall.
+    for name, count, least, formula in (
+        ("nodes", method.nodes, 1 + deviation * (7 + 1.5 * deviation), "1 + 7 d + 1.5 d^2"),
+        ("steps", method.steps, 1.5 * deviation**2, "1.5 d^2"),
+    ):
+        if count:
+            yield name, count, count >= least, f"at least {formula}, where d is the larger vol * sqrt(expiry)"
 
 
 def is_explicit(method: Method | None) -> bool:

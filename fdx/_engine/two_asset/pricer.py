@@ -1,6 +1,5 @@
 """From a job on two assets to its table of outputs."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -34,7 +33,6 @@ from fdx._engine.two_asset.tables import (
 )
 from fdx._method import Method
 from fdx._result import Status
-from fdx._terms import Rule
 
 
 class TwoAssetPricer:
@@ -49,16 +47,6 @@ class TwoAssetPricer:
             *("price", "error", "delta", "delta2", "gamma", "gamma2", "cross_gamma", "theta"),
             *(*self.sensitivities, "status", "nodes", "steps"),
         )
-
-    def rules(self, job: Any) -> Iterator[Rule]:
-        if is_explicit(self.method):
-            (vol, vol2), expiry = job.market.vol, job.contract.expiry
-            still = (expiry == 0) | ((vol == 0) & (vol2 == 0))
-            for k, own in enumerate((vol, vol2)):
-                # The drift may be at most 100 deviations, or no grid within the limits resolves both.
-                carry = abs(job.market.rate - job.market.div_yield[k])
-                enough = (own > 0) & (100 * own >= carry * abs(expiry) ** 0.5)
-                yield f"vol[{k}]", own, still | enough, "positive and not dwarfed by the drift for an explicit scheme"
 
     def __call__(self, job: Any, poll: Poll, /) -> Array:
         with np.errstate(all="ignore"):

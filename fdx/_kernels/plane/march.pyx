@@ -88,6 +88,8 @@ cdef int march(
         if shape == SMALLER:
             out.error += missed_between_steps(option, grid, dt)
         exercise_if_best(&payment, out)
+    elif frame.reach:
+        out.error = doubt_by_sampling(grid, fine, out)
     return 0
 
 

@@ -41,6 +41,17 @@ cdef void read_today(const Grid* grid, Reading* out) noexcept nogil:
             out.second[k + m] = vxx * x[k] * x[m] + vxy * (x[k] * y[m] + y[k] * x[m]) + vyy * y[k] * y[m]
 
 
+cdef double doubt_by_sampling(const Grid* grid, Py_ssize_t fine, const Reading* out) noexcept nogil:
+    """A curved kink, sampled d apart, leaves an erratic error of order d^2.5 times the curvature that it causes."""
+    cdef const double* v = grid.values + grid.origin[0] * grid.stride + grid.origin[1]
+    cdef double curvature = (bend_at(v, grid.stride) + bend_at(v, 1)) / (grid.h * grid.h)
+    cdef int k
+    for k in range(2):
+        if not isnan(out.first[k]):  # a holding of the asset is curved in z too, and has no kink
+            curvature -= out.first[k] * (grid.loading[k][0] ** 2 + grid.loading[k][1] ** 2)
+    return 0.04 * fabs(curvature) * (grid.h / fine) ** 2.5
+
+
 cdef void copy_neighbours(const Grid* grid, double* out) noexcept nogil:
     """The nine values around the origin, which is the fifth."""
     cdef int k
