@@ -2,134 +2,104 @@
 
     python bench/two_asset.py [ROWS]
 
-Times are CPU time a row. The errors of Europeans are against quadrature. American exchange options reduce to one asset,
+The errors of Europeans are against quadrature. American exchange options reduce to one asset,
 where QuantLib's integral method gives the truth. The last book has no truth but fdx's own at a tighter tolerance.
 """
 
 import sys
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import QuantLib as ql
-from scipy.special import ndtr
+from common import TODAY, YEAR_ON, best_time, payoff, process, rms
+from two_asset_truth import quadrature
 
 import fdx
 
-TODAY = ql.Date(2, 1, 2025)
 GRIDS = ((50, 25), (100, 50), (200, 100))  # nodes a side, steps
+CHOICES = {
+    "fdx, tol 1e-2": {"tol": 1e-2},
+    "fdx, default tol 1e-3": {},
+    "fdx, 200 x 200 x 100": {"method": fdx.Method(nodes=200, steps=100)},
+}
 
 
 def draw(count, on, exercise, seed):
+    """Columns. Those of pairs have two lines."""
     random = np.random.default_rng(seed)
     second, level = random.uniform(80, 120, count), random.uniform(80, 125, count)
-    strike = {"spread": (level - 100) / 2, "basket": level + second}.get(on, level)
-    kind = random.choice(["call", "put"], count)
-    if exercise == "american":
-        kind, strike = np.full(count, "call"), 0 * strike if on == "spread" else strike
-    contract = fdx.TwoAsset(kind, strike, random.integers(36, 730, count) / 365, on, exercise=exercise)
-    vol, div_yield = random.uniform(0.1, 0.6, (2, count)), random.uniform(0, 0.05, (2, count))
-    correlation, rate = random.uniform(-0.9, 0.9, count), random.uniform(0, 0.08, count)
-    return contract, fdx.TwoAssetMarket((np.full(count, 100.0), second), vol, correlation, rate, div_yield)
+    american = exercise == "american"
+    return {
+        "kind": np.full(count, "call") if american else random.choice(["call", "put"], count),
+        "strike": {"spread": 0 * level if american else (level - 100) / 2, "basket": level + second}.get(on, level),
+        "expiry": random.uniform(0.1, 2, count),
+        "spot": np.array([np.full(count, 100.0), second]),
+        "vol": random.uniform(0.1, 0.6, (2, count)),
+        "correlation": random.uniform(-0.9, 0.9, count),
+        "rate": random.uniform(0, 0.08, count),
+        "div_yield": random.uniform(0, 0.05, (2, count)),
+    }
 
 
-def by_quadrature(contract, market):
-    """Given the second asset, the option is made of calls on the first."""
-    z, expiry, strike, rho = np.linspace(-10, 10, 40_001)[:, None], contract.expiry, contract.strike, market.correlation
-    one, two = np.multiply(market.vol, np.sqrt(expiry))
-    first, second = market.spot * np.exp((market.rate - np.array(market.div_yield)) * expiry)
-    first, second = first * np.exp(rho * one * (z - rho * one / 2)), second * np.exp(two * (z - two / 2))
-
-    def call(level, deviation=one * np.sqrt(1 - rho**2)):  # noqa: B008
-        d = np.log(first / np.maximum(level, 1e-300)) / deviation + deviation / 2
-        return first * ndtr(d) - level * ndtr(d - deviation)
-
-    if contract.on == "max":
-        value, mean = call(np.maximum(second, strike)) + np.maximum(second - strike, 0), second + call(second)
-    else:
-        second = second if contract.on == "basket" else -second
-        value, mean = call(strike - second), first + second
-    value = np.where(contract.kind == "put", value - mean + strike, value)
-    density = np.exp(-z * z / 2)
-    return np.exp(-market.rate * expiry) * (value * density).sum(axis=0) / density.sum()
+def rows(book):
+    return [{name: column[..., k].tolist() for name, column in book.items()} for k in range(len(book["kind"]))]
 
 
-def process(spot, vol, rate, div_yield):
-    days = ql.Actual365Fixed()
-    yields = (ql.YieldTermStructureHandle(ql.FlatForward(TODAY, float(x), days)) for x in (div_yield, rate))
-    surface = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(TODAY, ql.NullCalendar(), float(vol), days))
-    return ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(float(spot))), *yields, surface)
-
-
-def exercise_of(contract, row):
-    last = TODAY + round(contract.expiry[row] * 365)
-    return ql.AmericanExercise(TODAY, last) if contract.exercise == "american" else ql.EuropeanExercise(last)
-
-
-def by_reduction(contract, market):
-    """In units of the second asset, an exchange option is a call on the ratio of the spots."""
-    (vol, vol2), prices = market.vol, []
-    ratio_vol = np.sqrt(vol**2 + vol2**2 - 2 * market.correlation * vol * vol2)
-    for row, (first, second) in enumerate(zip(*market.spot, strict=True)):
-        option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Call, float(second)), exercise_of(contract, row))
-        ratio = process(first, ratio_vol[row], market.div_yield[1][row], market.div_yield[0][row])
-        option.setPricingEngine(ql.QdFpAmericanEngine(ratio, ql.QdFpAmericanEngine.highPrecisionScheme()))
-        prices.append(option.NPV())
-    return np.array(prices)
-
-
-def by_tighter_tolerance(contract, market):
-    return fdx.price(contract, market, tol=2e-4).price
-
-
-def quantlib(contract, market, nodes, steps):
-    prices = []
-    for row, kind in enumerate(contract.kind):
-        plain = ql.PlainVanillaPayoff(ql.Option.Call if kind == "call" else ql.Option.Put, float(contract.strike[row]))
-        payoffs = {"spread": ql.SpreadBasketPayoff, "max": ql.MaxBasketPayoff, "min": ql.MinBasketPayoff}
-        payoff = payoffs[contract.on](plain) if contract.on in payoffs else ql.AverageBasketPayoff(plain, [1.0, 1.0])
-        assets = (
-            process(market.spot[k][row], market.vol[k][row], market.rate[row], market.div_yield[k][row]) for k in (0, 1)
-        )
-        option = ql.BasketOption(payoff, exercise_of(contract, row))
-        option.setPricingEngine(ql.Fd2dBlackScholesVanillaEngine(*assets, market.correlation[row], nodes, nodes, steps))
-        prices.append(option.NPV())
-    return np.array(prices)
-
-
-def ours(contract, market, options):
+def ours(book, on, exercise, **options):
+    contract = fdx.TwoAsset(book["kind"], book["strike"], book["expiry"], on, exercise=exercise)
+    market = fdx.TwoAssetMarket(*(book[name] for name in ("spot", "vol", "correlation", "rate", "div_yield")))
     return fdx.price(contract, market, threads=1, **options).price
 
 
-def measure(truth, function, *arguments):
-    """RMS error, and seconds a row: the best of as many runs as fit in a third of a second."""
-    times = []
-    while sum(times) < 0.3:
-        start = time.process_time()
-        prices = function(*arguments)
-        times.append(time.process_time() - start)
-    return np.sqrt(np.mean((prices - truth) ** 2)), min(times) / len(truth)
+def quantlib(row, on, exercise, nodes, steps):
+    baskets = {"spread": ql.SpreadBasketPayoff, "max": ql.MaxBasketPayoff, "min": ql.MinBasketPayoff}
+    basket = baskets[on](payoff(row)) if on in baskets else ql.AverageBasketPayoff(payoff(row), [1.0, 1.0])
+    when = ql.AmericanExercise(TODAY, YEAR_ON) if exercise == "american" else ql.EuropeanExercise(YEAR_ON)
+    assets = (process(row | {name: row[name][k] for name in ("spot", "vol", "div_yield")}) for k in (0, 1))
+    option = ql.BasketOption(basket, when)
+    option.setPricingEngine(ql.Fd2dBlackScholesVanillaEngine(*assets, row["correlation"], nodes, nodes, steps))
+    return option.NPV()
+
+
+def by_reduction(row):
+    """In units of the second asset, an exchange option is a call on the ratio of the spots."""
+    (spot, strike), (vol, vol2), (div_yield, rate) = row["spot"], row["vol"], row["div_yield"]
+    ratio_vol = (vol**2 + vol2**2 - 2 * row["correlation"] * vol * vol2) ** 0.5
+    call = row | {"spot": spot, "strike": strike, "vol": ratio_vol, "rate": rate, "div_yield": div_yield}
+    option = ql.VanillaOption(payoff(call), ql.AmericanExercise(TODAY, YEAR_ON))
+    option.setPricingEngine(ql.QdFpAmericanEngine(process(call), ql.QdFpAmericanEngine.highPrecisionScheme()))
+    return option.NPV()
+
+
+def truth_of(book, on, exercise):
+    if exercise == "european":
+        return np.array([quadrature(on=on, **row) for row in rows(book)])
+    return np.array([*map(by_reduction, rows(book))]) if on == "spread" else ours(book, on, exercise, tol=2e-4)
+
+
+def compare(book, on, exercise):
+    """Each pricer's name, seconds and prices. QuantLib's runs are long enough to time once."""
+    for nodes, steps in GRIDS:
+        start = time.perf_counter()
+        prices = [quantlib(row, on, exercise, nodes, steps) for row in rows(book)]
+        yield f"QuantLib, {nodes} x {nodes} x {steps}", time.perf_counter() - start, prices
+    for name, options in CHOICES.items():
+        yield name, *best_time(partial(ours, book, on, exercise, **options))
 
 
 def main(count=8):
-    ql.Settings.instance().evaluationDate = TODAY
     warnings.simplefilter("ignore", fdx.AccuracyWarning)
-    books = [(on, "european", by_quadrature) for on in ("spread", "basket", "max")]
-    books += [("spread", "american", by_reduction), ("min", "american", by_tighter_tolerance)]
-    choices = {
-        "fdx, tol 1e-2": {"tol": 1e-2},
-        "fdx, default tol 1e-3": {},
-        "fdx, 200 x 200 x 100": {"method": fdx.Method(nodes=200, steps=100)},
-    }
+    books = [(on, "european") for on in ("spread", "basket", "max")] + [(on, "american") for on in ("spread", "min")]
     print(f"{'book':<17}{'pricer':<27}{'RMS error':>10}{'ms a row':>10}{'speed':>9}")
-    for seed, (on, exercise, truth_of) in enumerate(books):
+    for seed, (on, exercise) in enumerate(books):
         book = draw(count, on, exercise, seed)
-        truth = truth_of(*book)
-        runs = {f"QuantLib, {n} x {n} x {m}": measure(truth, quantlib, *book, n, m) for n, m in GRIDS}
-        peer = list(runs.values())[-1][1]
-        runs |= {name: measure(truth, ours, *book, options) for name, options in choices.items()}
-        for name, (error, seconds) in runs.items():
-            print(f"{f'{exercise} {on}':<17}{name:<27}{error:10.1e}{seconds * 1e3:10.3f}{peer / seconds:8,.0f}x")
+        truth, runs = truth_of(book, on, exercise), list(compare(book, on, exercise))
+        peer = runs[len(GRIDS) - 1][1]
+        for name, seconds, prices in runs:
+            figures = f"{rms(prices - truth):10.1e}{seconds / count * 1e3:10.3f}{peer / seconds:8,.0f}x"
+            print(f"{exercise + ' ' + on:<17}{name:<27}{figures}")
 
 
 if __name__ == "__main__":

@@ -6,9 +6,7 @@ from numpy.testing import assert_allclose
 from two_asset_truth import margrabe, stulz
 
 import fdx
-from fdx import Method, Status, TwoAsset, TwoAssetMarket
-from fdx._engine.price import prepare
-from fdx._engine.two_asset.solution import solve_two_asset
+from fdx import Method, Status, TwoAsset, TwoAssetMarket, solve
 from fdx.analysis import two_asset_stencils
 
 TERMS = {"spot": (100, 95), "vol": (0.3, 0.2), "correlation": 0.4, "rate": 0.05, "div_yield": (0.02, 0.01)}
@@ -16,10 +14,6 @@ MARKET = TwoAssetMarket(**TERMS)
 EXCHANGE, ON_MINIMUM = TwoAsset("call", 0, 1, "spread"), TwoAsset("call", 90, 1, "min")
 FORMULAS = [(EXCHANGE, margrabe(1, **TERMS)), (ON_MINIMUM, stulz(90, 1, **TERMS))]
 SCHEMES = ["nine-point", "kamrad-ritchken"]
-
-
-def solve(contract, market, tol=None, method=None):
-    return solve_two_asset(*prepare(contract, market, tol, (), method, "raise"))
 
 
 @pytest.mark.parametrize(("contract", "expected"), FORMULAS)
@@ -183,11 +177,13 @@ def test_a_bermudan_surface_drops_the_dates_that_have_passed():
 @pytest.mark.parametrize("method", [None, Method("explicit", 41)])
 def test_a_call_on_the_maximum_is_exercised_away_from_the_diagonal(method):
     market = TwoAssetMarket((100, 100), (0.2, 0.2), 0, 0.05, (0.1, 0.1))
-    solution = solve(TwoAsset("call", 100, 2, "max", exercise="american"), market, 0.02, method)
+    solution = solve(TwoAsset("call", 100, 2, "max", exercise="american"), market, tol=0.02, method=method)
     assert solution.exercised[-2, 1]
     assert solution.exercised[1, -2]
     assert not solution.exercised.diagonal()[:-4].any()
 
-    figure = pytest.importorskip("matplotlib.figure").Figure()
-    labels = [text.get_text() for text in solution.plot(figure.add_subplot()).get_legend().get_texts()]
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    figure = solution.plot()
+    pyplot.close(figure)
+    labels = [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
     assert labels == ["exercise now", f"today: {solution.result.price:.6g}"]

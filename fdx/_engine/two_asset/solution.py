@@ -16,6 +16,7 @@ from fdx._engine.two_asset.methods import is_explicit
 from fdx._engine.two_asset.pricer import TwoAssetPricer
 from fdx._engine.two_asset.stencils import Stencils
 from fdx._engine.two_asset.tables import AMOUNT, AMOUNT2, payoff, tabulate
+from fdx._plots import new_figure
 from fdx._result import Result
 
 POINTS = 25  # a side
@@ -83,15 +84,10 @@ class TwoAssetSolution:
         layers = [self._on_rectangle(_later(contract, time)) if time else self.values for time in when]
         return np.reshape(layers, (len(when), len(self.spots[0]), len(self.spots[1])))
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw today's values as contours, with the exercise region hatched. Returns the matplotlib axes."""
-        try:
-            from matplotlib import pyplot
-        except ImportError as error:
-            raise ImportError("plot needs matplotlib: install fdx's `plot` extra") from error
-        if ax is None:
-            ax = pyplot.subplots(layout="constrained")[1]
-        ax.figure.colorbar(ax.contourf(*self.spots, self.values.T, levels=16), ax=ax, label="value today")
+    def plot(self) -> Any:
+        """Draw today's values as contours, with the exercise region hatched. Returns the matplotlib figure."""
+        figure, (ax,) = new_figure(size=(6.4, 4.8))
+        figure.colorbar(ax.contourf(*self.spots, self.values.T, levels=16), ax=ax, label="value today")
         if self.exercised.any():
             region = (*self.spots, self.exercised.T.astype(float))
             ax.contourf(*region, levels=[0.5, 1.5], colors="none", hatches=["//"])
@@ -101,7 +97,7 @@ class TwoAssetSolution:
         ax.plot(*spots, "o", color="white", markeredgecolor="black", label=f"today: {self.result.price:.6g}")
         ax.set(xlabel="first spot", ylabel="second spot")
         ax.legend(loc="upper right")
-        return ax
+        return figure
 
     def __repr__(self) -> str:
         sides = " x ".join(f"{len(spots)} spots from {spots[0]:.4g} to {spots[-1]:.4g}" for spots in self.spots)
