@@ -87,6 +87,8 @@ cdef int exercise(March* m, vec* values, vec growth, vec chosen, int smoothing) 
         if any_lane(less(gain[j], splat(0)) ^ less(gain[j + 1], splat(0))):
             for i in range(LANES):
                 if (lane(gain[j], i) < 0) != (lane(gain[j + 1], i) < 0):
+                    set_lane(&m.kinked, i, 1)
+                    set_lane(&m.since_kink, i, 0)
                     sign = 1 if lane(gain[j], i) < 0 else -1
                     mend_cut(m, values, gain, i, j + root(gain + j - 1, i), j + 1, sign, smoothing)
     return 0

@@ -7,7 +7,7 @@ from fdx._kernels.book cimport (
 )
 
 cdef double TUNE[16]
-TUNE[:] = [0.8, 0.42, 4.0, 0.7, 0.5, 0.5, 16, 0.5, 1, 0.3, 0.3, 0.3, 1e-4, 0, 0, 0]
+TUNE[:] = [0.8, 0.42, 4.0, 0.7, 0.5, 0.5, 16, 0.5, 1, 0.3, 1.2, 0.3, 1e-4, 0, 3, 2]
 
 
 def tune(i, x):
@@ -45,7 +45,7 @@ cdef void lay_out_grid(Task* task) noexcept nogil:
     cdef const Method* method = &task.row.book.method
     cdef double size = task.size, distance = deviations(size, task.tol)
     cdef int side
-    task.truncation = smaller(task.tol / 50, size / 10)
+    task.truncation = smaller(task.tol / 25, size / 10)
     choose_frame(task)
     cdef Span domain = choose_domain(task, distance)
     if method.highest:

@@ -3,7 +3,7 @@
 from libc.math cimport fabs
 
 from fdx._kernels.book cimport ACTIVATE, ESCROWED, NOTHING, UNSMOOTHED, Book
-from fdx._kernels.simd cimport LANES, any_lane, differs, if_less, lane, set_lane, splat, vec, vexp, vmax
+from fdx._kernels.simd cimport LANES, any_lane, differs, if_less, lane, set_lane, splat, vec, vexp, vmax, vmin
 
 
 cdef int march(March* m) except -1 nogil:
@@ -60,7 +60,6 @@ cdef int march_part(March* m) except -1 nogil:
             if m.book.method.whole:
                 record_date(m, &dates)
             pass_date(m, &dates, 0, smoothing_on_dates(m) if interval or m.book.monitoring.count else UNSMOOTHED)
-            m.kinked = vmax(m.kinked, dates.dividend * m.mirrored)
             m.escrow += dates.cash * (m.book.dividend_model == ESCROWED)
         if m.shape.kernel == LATTICE:
             climb_tree(m)
@@ -94,6 +93,7 @@ cdef int begin(March* m) except -1 nogil:
             rates = rates_at(&task.row, 0, bump)
             set_lane(&m.shift, i, (rates.rate - rates.div_yield - rates.variance / 2) * task.row.terms.expiry)
     m.escrow = m.length = m.load = m.negative = m.iterations = m.failed = splat(0)
+    m.since_kink = splat(1e9 if m.tasks[0].handed else 0)
     m.boundary = m.floor_constant * vexp(-m.shift)
     m.steps_taken, m.stale = 0, True
     lay_nodes(m)
@@ -188,7 +188,7 @@ cdef int cross_interval(March* m) except -1 nogil:
     cdef Py_ssize_t width = m.n if m.book.local_vol else 1
     cdef bint general = m.shape.kernel == GENERAL, moving = any_lane(differs(m.velocity, splat(0)))
     cdef bint new_equation = renews(m, 0, m.half_variance) | renews(m, 1, m.carry) | renews(m, 2, m.rate)
-    cdef vec growth = vexp(m.shift), floor_on
+    cdef vec growth = vexp(m.shift), floor_on = m.floor_on
     cdef vec edge[2]
     cdef Uniform uniform
     cdef Stage stage
@@ -203,7 +203,8 @@ cdef int cross_interval(March* m) except -1 nogil:
             m.rebate = m.samples[2 * (SAMPLE_ROOM + m.n) + index - sampled]
         if m.shape.american and moving:
             growth = vexp(m.shift - m.velocity * m.length * stage.end)
-        floor_on = m.floor_on * (1 - m.kinked) if stage.step < m.shape.free_steps else m.floor_on
+        if m.shape.free_steps:
+            floor_on = floor_in_force(m, &stage)
         set_rates(m, &stage)
 
         if m.shape.kernel == UNIFORM_WITH_FLOOR:
@@ -231,11 +232,39 @@ cdef int cross_interval(March* m) except -1 nogil:
         if stage.completes:
             finish_step(m, &stage)
         count_work(m, m.n * (8 if general else 1))
+    if m.shape.free_steps and any_lane(differs(floor_on, m.floor_on)):
+        catch_up_with_floor(m, growth, m.floor_on - floor_on)
     m.shift -= m.velocity * m.length
     m.discount *= vexp(-m.cash_rate * m.length)
+    m.since_kink += 2 * m.half_variance * m.length
     if m.shape.varying:
         m.escrow = escrow_after(m, m.length)
     return 0
+
+
+cdef inline vec floor_in_force(const March* m, const Stage* stage) noexcept nogil:
+    """Around a fresh kink, smoothing and the first steps leave small ripples that cancel out. A floor would clip their
+    troughs, for an error of order h^2. So it waits until they have diffused, which costs one of order h^3."""
+    cdef vec variance = m.since_kink + 2 * m.half_variance * m.length * stage.end
+    cdef vec settled = m.floor_on * (1 - m.kinked) if stage.step < m.shape.free_steps else m.floor_on
+    return if_less(variance, 0.6 * m.step * m.step, splat(0), settled)
+
+
+cdef void catch_up_with_floor(March* m, vec growth, vec chosen) noexcept nogil:
+    """An interval ended before its floor came into force. Make up the shortfall that all nearby nodes share, as ripples
+    do not."""
+    cdef vec* values = m.layers[0].levels[0].values
+    cdef vec* shortfall = m.scratch[0]
+    cdef vec shared
+    cdef Py_ssize_t j, k
+    lay_floor(m, growth, chosen)
+    for j in range(m.n):
+        shortfall[j] = m.floor[j] - values[j]
+    for j in range(m.n):
+        shared = shortfall[j]
+        for k in range(max(j - 2, 0), min(j + 3, m.n)):
+            shared = vmin(shared, shortfall[k])
+        values[j] = if_less(splat(0), shared, values[j] + shared, values[j])
 
 
 cdef inline int finish_step(March* m, const Stage* stage) except -1 nogil:

@@ -32,6 +32,8 @@ cdef bint needs_grid(Task* task) noexcept nogil:
         move_level(&row.terms, row.terms.spot)
     if row.beyond == DISCOUNT and row.terms.penalty == 0:
         row.beyond = NOTHING
+    if row.book.dividend_count and row.terms.side < 0 < row.terms.constant and not row.book.method.textbook:
+        find_returns(row)
     survey(row, Bump(0, 0), &task.life)
     return task.life.variance > 1e-26
 

@@ -32,6 +32,8 @@ cdef double estimate(const Task* task) noexcept nogil:
     cdef double error = spread(task, rough, r[0].value, r[1].value, r[2].value)
     if r[0].exercised == r[1].exercised == r[2].exercised and task.shape.spacing == EVEN:
         error = larger(error, TUNE[9] * larger(task.length, spacing) * spread(task, rough, r[0].slope, r[1].slope, r[2].slope))
+    if task.shape.american and task.life.intervals > 1:  # each date unsettles the boundary
+        error *= 2
     if task.row.book.method.whole:
         error = larger(error, fabs(r[0].value - r[1].value) / 4)
     return error + r[0].doubt

@@ -79,7 +79,8 @@ cdef struct March:
     vec discount, escrow  # at `time`: of cash at expiry; and the value of escrowed dividends
     vec flat_rate, sloped_rate  # at which a stage lets 1 and X grow
     vec rebate, deferred, penalty
-    vec floor_constant, floor_slope, floor_on, kinked
+    vec floor_constant, floor_slope, floor_on
+    vec since_kink, kinked  # the variance since the latest kink, and whether this interval began with it
     vec boundary  # X at the exercise boundary, a step ago
     int interval, steps, steps_taken, layer_count
 

@@ -15,12 +15,18 @@ cdef extern from *:
     double smaller(double a, double b) nogil
 
 
+cdef enum:
+    MOST_RETURNS = 8
+
+
 cdef struct Row:
     Terms terms
     const Book* book
     Py_ssize_t index
     int beyond  # the book's, unless the levels have been found not to matter
     bint deferred
+    int return_count
+    double returns[MOST_RETURNS]  # see `find_returns`
 
 cdef struct Bump:
     double vol, rate
@@ -97,6 +103,8 @@ cdef double next_date(const Row* row, double time, double direction) noexcept no
     for i in range(book.dividend_count):
         if cell(&book.dividends[2 * i + 1], row.index) > 0:
             best = nearer(best, cell(&book.dividends[2 * i], row.index), time, direction)
+    for i in range(row.return_count):
+        best = nearer(best, row.returns[i], time, direction)
     return end if direction * (end - best) <= slack else best
 
 
@@ -138,6 +146,25 @@ cdef inline Rates rates_at(const Row* row, double time, Bump bump) noexcept nogi
     return rates
 
 
+cdef void find_returns(Row* row) noexcept nogil:
+    """Nobody exercises a put just before a cash dividend. Further back, the interest on the strike outweighs it, and
+    the whole exercise region returns in one instant. That is a kink in time, so the nearest few become dates."""
+    cdef double time = row.terms.expiry, worth = 1, earlier, rate, wait
+    cdef double found[MOST_RETURNS]
+    cdef int count = 0, i
+    while time > row.terms.exercise_from:
+        earlier = next_date(row, time, -1)
+        rate = rates_at(row, (time + earlier) / 2, Bump(0, 0)).rate
+        worth += date_at(row, time).cash / row.terms.strike  # of the put deep in the money, plus the spot, per strike
+        wait = log(worth) / rate if rate > 0 else INFINITY
+        if 1e-3 < wait / (time - earlier) < 1:
+            found[count % MOST_RETURNS], count = time - wait, count + 1
+        worth, time = larger(worth * exp(-rate * (time - earlier)), 1), earlier
+    row.return_count = min(count, <int>MOST_RETURNS)
+    for i in range(row.return_count):
+        row.returns[i] = found[i]
+
+
 cdef void survey(const Row* row, Bump bump, Life* life) noexcept nogil:
     cdef double time = 0, end, length, gap = 0, expiry = row.terms.expiry
     cdef double mean[2]
@@ -172,7 +199,7 @@ cdef void survey(const Row* row, Bump bump, Life* life) noexcept nogil:
         life.cash += date.cash
         life.shortfall += date.cash
         gap += rates.variance * length
-        if end == expiry or date.exercise or date.monitor or (date.dividend and row.terms.exercise_from <= end):
+        if end == expiry or date.exercise or date.monitor or (date.dividend and leaves_kink(row, end)):
             life.kinks += 1
             life.shortest_gap, life.longest_gap = smaller(life.shortest_gap, gap), larger(life.longest_gap, gap)
             gap = 0
