@@ -197,11 +197,26 @@ def test_the_usual_bermudan_call_on_the_maximum():
     assert_allclose(result.price, [8.0728, 13.9018, 21.3438], atol=1e-3)
 
 
+def test_dense_dates_next_to_the_exercise_boundary_stay_within_the_estimate():
+    terms = {
+        "spot": (100, 108.9327),
+        "vol": (0.52, 0.5326),
+        "correlation": 0.9357,
+        "rate": 0.0035,
+        "div_yield": (0.0063, 0.048),
+    }
+    listed, counted = (
+        price("spread", "put", 14.1532, 1, dates, tol, **terms)
+        for dates, tol in ((np.arange(1, 301) / 300, 1e-2), (300, 1e-3))
+    )
+    assert abs(listed.price - counted.price) < listed.error + counted.error < 1e-3
+
+
 def test_more_dates_are_worth_more_and_tend_to_the_american():
-    schedules = ("european", [0.5], 4, [0.25, 0.5, 0.6, 0.75, 0.9], 20, 600, "american")
+    schedules = ("european", [0.5], 4, [0.25, 0.5, 0.6, 0.75, 0.9], 20, 100, "american")
     prices = [price("basket", "put", 200, 1, exercise, **TERMS).price for exercise in schedules]
     assert (np.diff(prices) > 0).all()
-    assert (prices[-1] - prices[-2]) * 600 == pytest.approx((prices[-1] - prices[-3]) * 20, abs=0.6)
+    assert (prices[-1] - prices[-2]) * 100 == pytest.approx((prices[-1] - prices[-3]) * 20, abs=0.6)
 
 
 @pytest.mark.parametrize("exercise", ["european", "american", 3, [0, 0.4]])

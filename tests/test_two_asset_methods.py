@@ -168,6 +168,13 @@ def test_a_solution_has_the_values_over_spots_and_time():
         solution.surface([1.5])
 
 
+def test_an_explicit_scheme_gives_the_surface_on_its_own_grid():
+    solution = solve(EXCHANGE, MARKET, method=Method("explicit", 101))
+    assert solution.values[50, 50] == solution.result.price
+    terms = TERMS | {"spot": (solution.spots[0][40:60, None], solution.spots[1][40:60])}
+    assert_allclose(solution.surface([0.5])[0, 40:60, 40:60], margrabe(0.5, **terms), atol=0.05)
+
+
 def test_a_bermudan_surface_drops_the_dates_that_have_passed():
     solution = solve(TwoAsset("put", 200, 1, "basket", exercise=4), MARKET, tol=0.02)
     later = fdx.price(TwoAsset("put", 200, 0.5, "basket", exercise=[0, 0.25]), MARKET)

@@ -3,7 +3,8 @@
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_WRITABLE, PyBUF_WRITE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.math cimport (
-    INFINITY, NAN, atan2, ceil, cos, exp, expm1, fabs, floor, fmax, fmin, hypot, isnan, log, log1p, log2, sin, sinh, sqrt
+    INFINITY, NAN, atan2, ceil, cos, exp, expm1, fabs, floor, fmax, fmin, hypot, isnan, log,
+    log1p, log2, sin, sinh, sqrt,
 )
 from libc.stdint cimport uint64_t
 from libc.stdlib cimport free, malloc

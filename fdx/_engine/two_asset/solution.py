@@ -1,6 +1,7 @@
 """What `solve` returns for two assets."""
 
 from functools import cached_property
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from fdx._contracts.two_asset import TwoAsset
 from fdx._engine.chunks import carry_on
 from fdx._engine.job import Job
 from fdx._engine.price import price
-from fdx._engine.two_asset.explicit import Explicit
+from fdx._engine.two_asset.explicit import Explicit, scheme_of
 from fdx._engine.two_asset.methods import is_explicit
 from fdx._engine.two_asset.pricer import TwoAssetPricer
 from fdx._engine.two_asset.stencils import Stencils
@@ -40,11 +41,9 @@ class TwoAssetSolution:
         self._option = tabulate(job)[0]
         market = job.market
         self.result = self.at(*market.spot)
-        self._explicit = None
+        self._stencils = None
         if is_explicit(pricer.method) and self.result.nodes:
-            sides = np.array([job.contract._side])
-            self._explicit = Explicit(self._option[None], sides, job.contract, pricer.method, carry_on)
-            self._stencils = Stencils(self._explicit.scheme, self._option, self.result.nodes)
+            self._stencils = Stencils(scheme_of(pricer.method), self._option, self.result.nodes)
             growth = self._stencils.growth()
         else:
             reach = np.clip(DEVIATIONS * np.multiply(market.vol, job.contract.expiry**0.5), 0.02, 1.5)
@@ -57,10 +56,7 @@ class TwoAssetSolution:
 
     @cached_property
     def values(self) -> Array:
-        if self._explicit is None:
-            return self._on_rectangle(self._job.contract)
-        with np.errstate(all="ignore"):
-            return self._explicit.today(0, self._option, self._stencils, self.result.steps)[0]
+        return self._on_rectangle(self._job.contract)
 
     @cached_property
     def exercised(self) -> NDArray[np.bool_]:
@@ -104,8 +100,13 @@ class TwoAssetSolution:
         return f"TwoAssetSolution on {sides}\n{self.result!r}"
 
     def _on_rectangle(self, contract: TwoAsset) -> Array:
-        values: Array = self._price(contract, self.spots[0][:, None], self.spots[1], ()).price
-        return values
+        if self._stencils is None:
+            return np.asarray(self._price(contract, self.spots[0][:, None], self.spots[1], ()).price)
+        options = tabulate(self._job._replace(contract=contract))
+        solver = Explicit(options, np.array([contract._side]), contract, self._pricer.method, carry_on)
+        steps = ceil(self.result.steps * (contract.expiry / self._stencils.expiry))
+        with np.errstate(all="ignore"):
+            return solver.today(0, options[0], self._stencils, steps)[0]
 
     def _price(self, contract: TwoAsset, first: Any, second: Any, greeks: tuple[str, ...]) -> Result:
         market, tol = self._job.market._replace(spot=(first, second)), self._job.tolerance()

@@ -116,7 +116,7 @@ cdef Frame choose_frame(const Call* call, const Option* option) noexcept nogil:
         to_ridge = log(p / q) / (2 * kinks[0].width + 1e-300)
     frame.zooms = count_zooms(call, option, fmax(speed + spread / 2, sqrt(carry * option.expiry)), to_ridge)
     frame.steps = 8
-    if call.date_count and not call.dates and call.date_count <= 128:
+    if call.date_count and not call.dates and call.date_count <= 512:  # so that no step is cut short
         frame.steps = call.date_count * ((frame.steps - 1) // call.date_count + 1)
     while frame.steps < 1.5 * spread * spread:
         frame.steps *= 2

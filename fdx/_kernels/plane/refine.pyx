@@ -59,7 +59,9 @@ cdef int refine(Call* call, const Option* option, const Frame* frame, Reading* o
     cdef Convergence convergence = convergence_of(call, option)
     cdef Reading coarse, fine
     cdef double before = 0, change = 0, last = 0, older
-    cdef int level, fewest_steps = 64 if call.american or call.date_count else 32
+    # Grids with many dates to a step agree with each other long before they are right.
+    cdef Py_ssize_t fewest_steps = max(64, min(call.date_count, 2048)) if call.american or call.date_count else 32
+    cdef int level
     solve_level(call, option, frame, 0, &fine)
     for level in range(1, LAST_LEVEL + 1):
         coarse = fine
