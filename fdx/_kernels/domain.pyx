@@ -13,7 +13,7 @@ cdef double size_of_payoff(const Task* task) noexcept nogil:
     """How much the value bends or jumps, in units of the spot, wherever it does."""
     cdef const Terms* terms = &task.row.terms
     cdef double level = terms.strike if 0 < terms.strike < INFINITY else fabs(terms.constant)
-    cdef double size = fabs(terms.slope) * larger(level, terms.spot) * smaller(task.deviation, 1) / 4
+    cdef double size = fabs(terms.slope) * larger(level, terms.spot) * smaller(task.deviation / 4, 1)
     if task.row.book.custom:
         return 1
     size += fabs(terms.constant + terms.slope * level)
@@ -103,7 +103,7 @@ cdef void choose_frame(Task* task) noexcept nogil:
         if not is_steady(task) or has_level(task.upper) == (drift_of(task) > 0):
             at_rest = True
     if task.shape.kernel == UNIFORM_WITH_FLOOR and task.row.terms.exercise_from == 0:
-        at_rest |= is_steady(task) and drift_of(task) > 0
+        at_rest |= is_steady(task) and carry_of(task) > -2 * task.deviation
     task.follows[0] = not at_rest
     task.follows[1] = not at_rest and not task.shape.varying
 
@@ -190,17 +190,36 @@ cdef double first_boundary(const Task* task) noexcept nogil:
 
 cdef void trim(const Task* task, Span* domain, Span starts, Span reach, double distance) noexcept nogil:
     """Under a strong drift, paths neither stray far against it nor come back from far along it."""
-    if task.row.beyond != NOTHING:  # reflected paths try again and again, and a level makes the edges' errors grow
-        distance = sqrt(distance * distance + 6 * log(1 + fabs(drift_of(task)) / task.deviation) + 2 * fabs(carry_of(task)))
-    cdef double rising = against_drift(task, drift_of(task), distance), feature
-    cdef double falling = against_drift(task, -drift_of(task) - task.life.variance, distance)
+    cdef double drift = drift_of(task), feature, rising, falling, room = 0
     cdef Span features = starts
     cdef int k
+    if task.row.beyond != NOTHING:  # reflected paths try again and again, and a level makes the edges' errors grow
+        distance = sqrt(distance * distance + 6 * log(1 + fabs(drift) / task.deviation) + 2 * fabs(carry_of(task)))
+    if task.life.kinks > 1:
+        room = 4 * sqrt(task.life.longest_gap)
+    rising = larger(against_drift(task, drift, distance), room)
+    falling = larger(against_drift(task, -drift - task.life.variance * (task.row.beyond != NOTHING), distance), room)
     for k in range(3):
         feature = task.lower if k == 0 else task.upper if k == 1 else task.strike
         if reach.low < feature < reach.high + task.life.variance:
             features = Span(smaller(features.low, feature), larger(features.high, feature))
     if task.row.beyond == REFLECT:
         starts = features
-    domain.low = larger(domain.low, larger(starts.low - rising, -INFINITY if exercisable(task) else features.low - falling))
+    domain.low = larger(domain.low, starts.low - rising)
     domain.high = smaller(domain.high, smaller(features.high + rising, starts.high + falling))
+    if not exercisable(task):
+        domain.low = larger(domain.low, features.low - falling)
+    elif task.shape.kernel == UNIFORM_WITH_FLOOR and task.row.terms.exercise_from == 0 and not task.spread:
+        feature = perpetual_boundary(task)
+        room = smaller(task.deviation / 2, rising / 4)
+        domain.low = larger(domain.low, smaller(feature, 0) - room)
+        if feature > room:
+            domain.high = smaller(domain.high, room)
+
+
+cdef inline double perpetual_boundary(const Task* task) noexcept nogil:
+    """Below this a put is exercised however long it has to run: its value above falls as a power of X."""
+    cdef double drift = drift_of(task), rate = task.life.accrued[task.mirrored], variance = task.life.variance
+    cdef double root = sqrt(drift * drift + 2 * rate * variance)
+    cdef double power = (drift + root) / variance if drift > 0 else 2 * rate / larger(root - drift, 1e-300)
+    return task.strike + log_of(power / (1 + power))

@@ -3,7 +3,7 @@
 
 from fdx._kernels.book cimport ABSORB, ACTIVATE, BARRIER, MIRROR, UNSMOOTHED
 from fdx._kernels.simd cimport (
-    LANES, any_lane, if_less, lane, less, madd, set_lane, splat, vec, vexp, vlog, vmax, vmin,
+    LANES, any_lane, if_equal, if_less, lane, less, madd, set_lane, splat, vec, vexp, vlog, vmax, vmin,
 )
 
 
@@ -43,14 +43,16 @@ cdef int pass_date(March* m, const Dates* dates, int slot, int smoothing) except
     """Turn the values just after a date, in `slot`, into those just before it."""
     cdef vec growth = vexp(m.shift)
     cdef Level* alive = m.layers[0].levels[slot]
-    cdef int k, side
+    cdef vec before[2][2]
+    cdef int k
+    refit_edges(m, slot, before, False)
     if any_of(dates.exercise):
         exercise(m, alive.values, growth, dates.exercise, smoothing)
     if any_of(dates.monitor):
         monitor(m, slot, growth, dates.monitor, dates.american, smoothing)
-    for k in range(m.layer_count):
-        for side in range(2):
-            fit_edge(m, m.layers[k].levels[slot], side, dates.exercise + dates.monitor)
+        if m.shape.beyond == ABSORB and m.book.monitoring.count:
+            m.kinked, m.since_kink = vmax(m.kinked, dates.monitor), m.since_kink * (1 - dates.monitor)
+    refit_edges(m, slot, before, True)
     if not any_of(dates.dividend):
         return 0
     for k in range(m.layer_count):
@@ -59,10 +61,22 @@ cdef int pass_date(March* m, const Dates* dates, int slot, int smoothing) except
         exercise(m, alive.values, growth, dates.dividend * dates.american, smoothing)
     if m.shape.beyond in (ABSORB, ACTIVATE) and not m.book.monitoring.count and not keeps_corners(m):
         monitor(m, slot, growth, dates.dividend, dates.american, UNSMOOTHED)
-    for k in range(m.layer_count):
-        for side in range(2):
-            fit_edge(m, m.layers[k].levels[slot], side, dates.dividend)
+    refit_edges(m, slot, before, True)
     return 0
+
+
+cdef void refit_edges(March* m, int slot, vec before[2][2], bint compare) noexcept nogil:
+    """Note the edges' values, and where they have changed since `before`, fit the edges to them again."""
+    cdef Level* level
+    cdef vec value
+    cdef int k, side
+    for k in range(m.layer_count):
+        level = m.layers[k].levels[slot]
+        for side in range(2):
+            value = level.values[inward(m, side, 0)]
+            if compare:
+                fit_edge(m, level, side, if_equal(value, before[k][side], splat(0), splat(1)))
+            before[k][side] = value
 
 
 cdef int exercise(March* m, vec* values, vec growth, vec chosen, int smoothing) except -1 nogil:
@@ -154,7 +168,8 @@ cdef void drop_dividend(March* m, Level* level, vec growth, const Dates* dates) 
     cdef int i, side
     for side in range(2):
         edge = inward(m, side, 0)
-        fit_edge(m, level, side, dates.dividend)
+        if is_wide(m, side):
+            fit_edge(m, level, side, dates.dividend)
         flat[side] = level.flat[side]
         slope[side] = if_less(splat(0), m.spots[edge], level.sloped[side] / m.spots[edge], splat(0))
         if m.shape.edges[side] == MIRROR:

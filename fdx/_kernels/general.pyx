@@ -6,10 +6,6 @@ from fdx._kernels.book cimport (
 from fdx._kernels.simd cimport if_less, madd, splat, vec, vexp, vmax, vmin, vsqrt
 
 
-cdef inline bint is_wide(const March* m, int side) noexcept nogil:
-    return m.shape.edges[side] in (ZERO_GAMMA, SKEW)
-
-
 cdef inline bint has_pins(const March* m, const Layer* layer) noexcept nogil:
     """Whether nodes within the grid lie beyond a continuous barrier, and so have their values given."""
     if m.book.monitoring.count:

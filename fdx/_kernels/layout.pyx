@@ -100,9 +100,10 @@ cdef void count_nodes_and_steps(Task* task, Span domain, double digits) noexcept
 
     # Steps must follow diffusion, the drift past the grid, and the growth or decay of 1 and X.
     turns = fabs(life.accrued[task.mirrored] - carry_of(task) + travel_of(task)) + fabs(life.accrued[task.mirrored])
-    if shape.american or not task.follows[0]:
-        turns += smaller(life.highest[task.mirrored] - life.lowest[task.mirrored], 2 * width) / deviation / 2
     turns *= life.longest / task.row.terms.expiry
+    if shape.american or not task.follows[0]:
+        gap = (life.highest[task.mirrored] - life.lowest[task.mirrored]) * life.longest / task.row.terms.expiry
+        turns += smaller(gap, 2 * width) / sqrt(life.longest_gap) / 2
     if shape.scheme == PADE:
         steps = larger(TUNE[3] * density / sqrt(sqrt(life.kinks)), turns)
     else:

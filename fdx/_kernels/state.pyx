@@ -2,7 +2,7 @@
 
 from libc.math cimport ceil, exp, fabs, floor, log, rint
 
-from fdx._kernels.book cimport Book
+from fdx._kernels.book cimport SKEW, ZERO_GAMMA, Book
 from fdx._kernels.simd cimport LANES, gather, lane, madd, set_lane, splat, vec, vexp
 
 cdef extern from *:
@@ -128,6 +128,10 @@ cdef inline double* at(vec* nodes, Py_ssize_t j, int i) noexcept nogil:
 cdef inline Py_ssize_t inward(const March* m, int side, Py_ssize_t k) noexcept nogil:
     """The node `k` places in from an edge."""
     return m.n - 1 - k if side else k
+
+
+cdef inline bint is_wide(const March* m, int side) noexcept nogil:
+    return m.shape.edges[side] in (ZERO_GAMMA, SKEW)
 
 
 cdef void lay_nodes(March* m) noexcept nogil:
