@@ -1,12 +1,14 @@
 """Rates and volatilities that change with time, and volatilities that change with the spot too."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fdx._arguments import Array, Column, numbers, sequence
+from fdx._breaks import find_breaks
 from fdx._terms import Terms
 
 
@@ -14,6 +16,10 @@ class Curve(Terms):
     """Averages from today to each of `times`. What they average is constant between the times and after the last."""
 
     times: tuple[float, ...]
+
+    @property
+    def _knots(self) -> tuple[float, ...]:
+        return self.times
 
     def _forwards(self) -> Array:
         """The rate, or the variance, on each interval."""
@@ -28,7 +34,8 @@ class Curve(Terms):
     def _between(self, averages: ArrayLike) -> Array:
         """The constant on each interval that gives these averages."""
         times = np.array(self.times)
-        return np.diff(times * np.asarray(averages), prepend=0) / np.diff(times, prepend=0)
+        constants: Array = np.diff(times * np.asarray(averages), prepend=0) / np.diff(times, prepend=0)
+        return constants
 
 
 class RateCurve(Curve):
@@ -79,7 +86,7 @@ class VolCurve(Curve):
 
 
 class LocalVol(Terms):
-    """A volatility `function(spots, times)` of two arrays that broadcast. `times` lists where it has kinks in time."""
+    """A volatility `function(spots, times)` of two arrays. `times` lists its kinks and jumps in time."""
 
     _fields = ("function", "times")
     function: Callable[[Array, Array], ArrayLike]
@@ -95,6 +102,16 @@ class LocalVol(Terms):
         """`vols[i][j]` holds at `times[i]` and `spots[j]`: linear in between, and flat outside the table."""
         table = VolTable(spots, times, vols)
         return cls(table, table.times)
+
+    @cached_property
+    def _knots(self) -> tuple[float, ...]:
+        """Steps could pass over a day of high volatility unawares, so breaks that are not listed are looked for."""
+
+        def sample(times: Array) -> Array:
+            vols = (self.function(np.full_like(times, spot), times.copy()) for spot in (1.0, 100.0, 1e4))
+            return sum(map(np.nan_to_num, vols), 0 * times)
+
+        return self.times or find_breaks(sample, 1e-4, 50)
 
 
 class VolTable(Terms):

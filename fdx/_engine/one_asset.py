@@ -66,7 +66,7 @@ class OneAssetPricer:
 
 def _merged(vol: Any, rate: Any, div_yield: Any) -> tuple[Any, ...] | None:
     """The curves on their common knots, as the `Curves` struct lists them."""
-    knots = np.unique([time for term in (vol, rate, div_yield) for time in getattr(term, "times", ()) if time > 0])
+    knots = np.unique([time for term in (vol, rate, div_yield) for time in getattr(term, "_knots", ()) if time > 0])
     if not knots.size:
         return None
 

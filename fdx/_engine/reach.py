@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fdx._arguments import Array, Column
+from fdx._breaks import find_breaks
 from fdx._curves import LocalVol
 from fdx._engine.host import evaluate
 from fdx._problem import Problem
@@ -16,7 +17,8 @@ TIMES = 16
 def survey_functions(problem: Problem, market: Any, tol: Column, shape: tuple[int, ...]) -> Array:
     """For each row: a typical volatility, the reach down and up in log spot, and today's volatility at the spot.
 
-    A custom payoff's linear asymptote goes into the problem's `constant` and `slope`.
+    A custom payoff's linear asymptote goes into the problem's `constant` and `slope`, and the breaks that
+    it did not declare into `breaks`.
     """
     shape = shape or (1,)
     good = np.broadcast_to(~np.isnan(tol), shape)
@@ -36,6 +38,7 @@ def survey_functions(problem: Problem, market: Any, tol: Column, shape: tuple[in
             asymptote[:, good] = _asymptote(problem.payoff, forward * np.exp(np.minimum(6 * deviation, 10) + 1))
     if problem.payoff:
         problem.constant, problem.slope = asymptote
+        problem.breaks = problem.breaks or find_breaks(problem.payoff, 1e-4, 1e7)
     return found
 
 
@@ -43,7 +46,7 @@ def _follow_local_vol(market: Any, spot: Array, expiry: Array, tol: Array) -> tu
     """Walk out from the forward, each hop as long as the volatility there makes it. Under the law of either numeraire
     a path goes a factor M from the forward with a chance of at most 1 / M, which bounds the walk."""
     edges = np.linspace(0, 1, TIMES + 1)[:, None] * expiry
-    edges = np.sort(np.vstack([edges, *(np.minimum(time, expiry) for time in market.vol.times)]), axis=0)
+    edges = np.sort(np.vstack([edges, *(np.minimum(time, expiry) for time in market.vol._knots)]), axis=0)
     times, lengths = (edges[1:] + edges[:-1]) / 2, np.diff(edges, axis=0)
     forwards, sides = spot * np.exp(market._carry(times)), np.array([-1.0, 1.0])[:, None, None]
 
