@@ -54,6 +54,11 @@ cdef int exercise_along(const Row* row, Path* path, double length, double carry,
             pay_one(row, path.spot * exp(carry * end), &value)
             path.best = larger(path.best, value * exp(-rate * end) * path.discount * path.decay)
         return 0
+    for i in range(2 * row.book.breaks.count):  # samples could miss what lies between two breaks
+        most = row.book.breaks.values[i // 2] * (1 + 1e-13 if i % 2 else 1 - 1e-13)
+        if 0 < log(most / path.spot) / carry < length:
+            pay_one(row, most, &value)
+            path.best = larger(path.best, value * (most / path.spot) ** (-rate / carry) * path.discount * path.decay)
     for _ in range(6):
         spacing, most = (end - start) / (SAMPLES - 1), -INFINITY
         for i in range(SAMPLES):

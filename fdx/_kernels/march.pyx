@@ -293,11 +293,11 @@ cdef int sample_stages(March* m, int start, int count) except -1 nogil:
     cdef Stage stage
     cdef int k
     if m.book.local_vol:
-        # Each stage's time, then its spots.
+        # Each stage's time, then its spots. The time stays inside the interval, as the volatility may jump on a date.
         for k in range(count):
             stage = stage_of(m, start + k)
             growth = vexp(m.shift - m.velocity * m.length * stage.centre)
-            given[k * (m.n + 1)] = m.earlier + (1 - stage.centre) * m.length
+            given[k * (m.n + 1)] = m.earlier + clamp(1 - stage.centre, 1e-9, 1 - 1e-9) * m.length
             for j in range(m.n):
                 given[k * (m.n + 1) + 1 + j] = spot_at(m, j, growth) * m.today
         ask_host(m.book, "local_vol", m.lanes, given, count * (m.n + 1), m.samples, count * m.n)
