@@ -3,7 +3,8 @@
 from libc.math cimport acosh, asinh, ceil, exp, fabs, floor, log, rint, sinh, sqrt
 
 from fdx._kernels.book cimport (
-    ABSORB, AS_PRESCRIBED, BARRIER, DISCOUNT, EXPLICIT, IMPLICIT, MIDWAY, MIRROR, NOTHING, PADE, REFLECT, Method,
+    ABSORB, AS_PRESCRIBED, BARRIER, DIRICHLET, DISCOUNT, EXPLICIT, IMPLICIT, MIDWAY, MIRROR, NOTHING, PADE, REFLECT,
+    Method,
 )
 
 cdef double TUNE[16]
@@ -54,6 +55,12 @@ cdef void lay_out_grid(Task* task) noexcept nogil:
                 (&domain.low)[side] = state_of(task, method.highest if side != task.mirrored else method.lowest)
     count_nodes_and_steps(task, domain, size / task.tol)
     task.length = smaller(sqrt(task.life.shortest_gap), smaller((domain.high - domain.low) / 6, 1))
+    # Where drift swamps diffusion the spot would fall on an open edge, whose value is only a guess.
+    cdef double margin = (domain.high - domain.low) / task.shape.cells
+    if not method.textbook and task.shape.edges[0] == DIRICHLET:
+        domain.low = smaller(domain.low, -margin)
+    if not method.textbook and task.shape.edges[1] == DIRICHLET:
+        domain.high = larger(domain.high, margin)
     task.width = 0
     if not method.listed.count:
         place_nodes(task, domain)

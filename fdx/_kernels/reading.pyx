@@ -125,10 +125,16 @@ cdef void keep_clear_of_floor(
     cdef double near, far, margin = TUNE[11] if m.shape.kernel == UNIFORM_WITH_FLOOR else 0.75
     cdef int direction
     reading.exercised = reading.clearly = not excess(m, values, i, left) and not excess(m, values, i, right)
-    if reading.exercised and left == right and m.book.custom and is_peak(m, values, i, left):
-        return
+    for j in range(m.book.breaks.count if reading.exercised else 0):  # the payoff is read between its breaks
+        node = <Py_ssize_t>rint(position_of(m, i, state_of(m.tasks[i], m.book.breaks.values[j])))
+        if node < position:
+            window.low = max(window.low, node + 1)
+        else:
+            window.high = min(window.high, node)
     for direction in range(-1, 2, 2):
         node = right if direction > 0 else left
+        if reading.exercised and m.book.custom and is_peak(m, values, i, node):
+            continue
         if reading.exercised:
             near = sqrt(excess(m, values, i, node + direction * stride))
             far = sqrt(excess(m, values, i, node + 2 * direction * stride))
