@@ -158,3 +158,11 @@ def plain_price(contract, market, level=2):
     """The price extrapolated from two grids, and how much the extrapolation changed it."""
     coarse, fine = (np.interp(market.spot, *solve(contract, market, k)) for k in (level, 2 * level))
     return fine + (fine - coarse) / 3, abs(fine - coarse) / 3
+
+
+def assert_agrees(contract, market, like=None):
+    """fdx's price is within the default tolerance of the plain one, which may be for a contract `like` it."""
+    expected, change = plain_price(like or contract, market)
+    tol = 1e-5 * market.spot
+    assert change < 2 * tol, "the plain grid is too coarse to judge"
+    assert abs(fdx.price(contract, market).price - expected) < tol

@@ -1,0 +1,71 @@
+"""What Greeks and implied volatilities cost, and American options with cash dividends beside QuantLib's grid.
+
+python bench/markets.py
+"""
+
+from functools import partial
+
+import numpy as np
+import QuantLib as ql
+from common import TODAY, at_error, best_time, load, payoff, process, rms, time_fdx
+
+import fdx
+
+YEARS = 100  # QuantLib's ex-dates are whole days, so each life is stretched over a century
+GRIDS = (100, 200, 400, 800, 1600)
+COPIES = 28  # of each row in fdx's book, so that it fills vectors as a large book does
+
+
+def costs():
+    ((contract, market, columns),) = load("american")
+    count, quotes = len(columns["spot"]), columns["expected"]
+    works = {
+        "price, delta, gamma, theta": partial(fdx.price, contract, market, threads=1),
+        "and vega and rho": partial(fdx.price, contract, market, greeks="all", threads=1),
+        "implied volatility": partial(fdx.implied_vol, contract, market, quotes, threads=1),
+    }
+    times, (_, priced, implied) = zip(*(best_time(work, 1) for work in works.values()), strict=True)
+    print(f"\n{f'{count:,} American options':28} {'us a row':>9} {'prices':>7}")
+    for name, seconds in zip(works, times, strict=True):
+        print(f"{name:28} {seconds / count * 1e6:9.2f} {seconds / times[0]:7.2f}")
+    print(f"worst implied volatility where vega exceeds 1: {abs(implied.vol - market.vol)[priced.vega > 1].max():.1e}")
+
+
+def peer(row, size):
+    days = 365 * YEARS
+    paid = [(time, amount) for time, amount in row["dividends"] if time <= row["expiry"]]
+    dividends = [ql.FixedDividend(amount, TODAY + round(days * time / row["expiry"])) for time, amount in paid]
+    option = ql.VanillaOption(payoff(row), ql.AmericanExercise(TODAY, TODAY + days))
+    model = process(row | {"expiry": row["expiry"] / YEARS})
+    option.setPricingEngine(ql.FdBlackScholesVanillaEngine(model, dividends, size, size))
+    return option
+
+
+def dividends():
+    """fdx prices the book in one call, with a schedule for each row. Its loosest tolerance may be finer than needed."""
+    once, book = (next(g for g in load("dividends", n) if g.columns["exercise"] == "american") for n in (1, COPIES))
+    columns, count = once.columns, len(once.columns["spot"])
+    rows = [{name: x if isinstance(x, str) else x[i] for name, x in columns.items()} for i in range(count)]
+    title = f"{count} with dividends"
+    print(
+        f"\n{title:20} {'us a row':>9} {'RMS error':>10} | fdx at {'tol':>7} {'us a row':>9} {'RMS error':>10} faster"
+    )
+    for size in GRIDS:
+        options = [peer(row, size) for row in rows]
+        seconds, _ = best_time(partial(lambda options: [option.recalculate() for option in options], options))
+        time, error = seconds / count * 1e6, rms(np.array([option.NPV() for option in options]) - columns["expected"])
+        tol, own_time, own_error = at_error([book], error)
+        own = f"{tol:14.1e} {own_time:9.2f} {own_error:10.1e} {time / own_time:5.0f}x"
+        print(f"{f'grid {size} x {size}':20} {time:9.1f} {error:10.1e} | {own}")
+    print("{:20} {:9.2f} {:10.1e}".format("fdx, default tol", *time_fdx([book])))
+    print("{:20} {:9.2f} {:10.1e}".format("and without copies", *time_fdx([once])))
+
+
+def main():
+    fdx.show_config()
+    costs()
+    dividends()
+
+
+if __name__ == "__main__":
+    main()
