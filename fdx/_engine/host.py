@@ -89,7 +89,7 @@ class Host:
         spots, (lower, upper) = np.maximum(given[:-2], 0), given[-2:]
         smoothing = SMOOTHINGS[self.settings.get("smoothing", -1)]
         if smoothing == "none":
-            return self.payoff(spots) * ((lower < spots) & (spots < upper))
+            return np.where((lower < spots) & (spots < upper), self.payoff(spots), 0)
         in_log = not self.settings.get("in_spot")
         binomial = self.settings.get("tree") in (1, 2)
 

@@ -41,9 +41,9 @@ def cell_average(
     edges = np.repeat(nodes, 2, axis=0)[:-1]
     edges[1::2] = (nodes[1:] + nodes[:-1]) / 2
     edges = nodes if whole_neighbours else edges
-    cuts = _logs(lower, upper, breaks) if in_log else (lower, upper, np.array(breaks))
+    low, high, cuts = _logs(lower, upper, breaks) if in_log else (lower, upper, np.array(breaks))
     widths = np.diff(edges, axis=0)
-    areas = _moments(payoff, edges, np.exp if in_log else np.asarray, *cuts, degree=0)[..., 0] * widths
+    areas = _moments(payoff, edges, np.exp if in_log else np.asarray, low, high, cuts, degree=0)[..., 0] * widths
     every = 1 if whole_neighbours else 2
     left, right = slice(every - 1, -1, every), slice(every, None, every)
     values = np.zeros_like(spots)
@@ -99,7 +99,7 @@ def _lobatto() -> tuple[Array, Array, Array]:
     a hair inside, to take a break's value from the right side."""
     legendre = np.polynomial.legendre
     points = np.concatenate(([-1 + 2e-10], legendre.Legendre.basis(POINTS - 1).deriv().roots().real, [1 - 2e-10]))
-    coefficients = np.linalg.inv(legendre.legvander(points, POINTS - 1))
+    coefficients = np.linalg.inv(legendre.legvander(points, POINTS - 1)).astype(np.float64)
     return (points + 1) / 2, coefficients[0], coefficients[-2:]
 
 

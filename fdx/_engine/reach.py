@@ -73,7 +73,7 @@ def _follow_payoff(payoff: Any, forward: Array, deviation: Array, tol: Array) ->
     with np.errstate(all="ignore"):
         spots = forward * np.exp(np.clip(z * deviation - deviation * deviation / 2, -400, 400))
         counts = np.log(abs(evaluate("payoff", payoff, check=False, spot=spots)) / tol) - z * z / 2 > -5
-    return (np.array([(side * z * counts).max(axis=0) for side in (-1, 1)]) + z[1] - z[0]) * deviation
+    return np.array([((side * z * counts).max(axis=0) + z[1] - z[0]) * deviation for side in (-1, 1)])
 
 
 def _asymptote(payoff: Any, spot: Array) -> tuple[Array, Array]:
