@@ -96,6 +96,13 @@ def test_the_jump_of_a_digital_struck_at_the_forward_is_no_root(vol):
     assert found.vol == pytest.approx(vol, abs=1e-4)
 
 
+def test_a_put_falls_with_volatility_when_a_dividend_may_take_the_whole_spot():
+    put, dividends = fdx.Vanilla("put", 90, 1.0), [(0.5, 95.0)]
+    quote = fdx.price(put, fdx.Market(100, 0.3, dividends=dividends)).price
+    found = fdx.implied_vol(put, fdx.Market(100, dividends=dividends), quote)
+    assert quote < 85 and found.status is Status.LOWEST_ROOT and found.vol == pytest.approx(0.3, abs=1e-4)
+
+
 def test_a_lookback_has_one_root():
     vols = np.array([0.05, 0.3, 2.0])
     found = fdx.implied_vol(fdx.Lookback("put", 1.0), MARKET, lookback("put", 1.0, 100, vols, 0.05, 0.01))

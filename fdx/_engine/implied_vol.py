@@ -78,13 +78,13 @@ class VolFinder:
 
     def __call__(self, quotes: Quotes, poll: Poll) -> Array:
         count = quotes._shape[0] if quotes._shape else 1
-        given, found, trials = np.empty((7, count)), np.empty((len(self.outputs), count)), np.zeros((2, count))
-        tol, contract = quotes.job.tolerance(), quotes.job.contract
-        terms = (quotes.price, contract.expiry, self.finest * tol, tol, *_likeness(contract, quotes.job.market))
-        for line, term in zip(given, terms, strict=True):
+        contract, market, tol = quotes.job.contract, quotes.job.market, quotes.job.tolerance()
+        terms = (quotes.price, contract.expiry, _rises(contract, market), self.finest * tol, tol)
+        given, found, trials = np.empty((8, count)), np.empty((len(self.outputs), count)), np.zeros((2, count))
+        for line, term in zip(given, (*terms, *_likeness(contract, market)), strict=True):
             line[:] = term
         trials[1] = np.where(np.isfinite(quotes.price), tol, np.nan)
-        search, active = Search(given, found, isinstance(contract, Vanilla | Lookback)), np.arange(count, dtype=np.intp)
+        search, active = Search(given, found), np.arange(count, dtype=np.intp)
         while count:
             poll()
             rows = quotes.job._rows(quotes._shape, active[:count]) if count < len(active) else quotes.job
@@ -93,6 +93,16 @@ class VolFinder:
                 active, self.pricer(Job(rows.contract, rows.market._replace(vol=vol), tol), poll), trials
             )
         return found
+
+
+def _rises(contract: OneAsset, market: Market) -> Column:
+    """Whether the price is sure to rise with volatility. A dividend D that may take the whole spot makes a put a
+    spread between the strikes D and K + D, which falls at first if the spot is below their geometric mean."""
+    if not (isinstance(contract, Vanilla) and market.dividends and market.dividend_model == "cash"):
+        return isinstance(contract, Vanilla | Lookback)
+    with np.errstate(all="ignore"):
+        due, strike = market._due(contract.expiry), contract.strike * np.exp(-market._carry(contract.expiry))
+        return (contract._side > 0) | (2 * due * (strike + due) < market.spot**2)
 
 
 def _likeness(contract: OneAsset, market: Market) -> tuple[Column, Column, Column]:

@@ -28,9 +28,9 @@ cdef enum Stage:
 
 
 cdef struct Given:
-    # Prices get a tolerance from `finest` to `coarsest`. The rest describes a European vanilla that is much like the
-    # contract, with a `scale` of 0 if there is none.
-    double quote, expiry, finest, coarsest, distance, scale, intrinsic
+    double quote, expiry, monotone
+    double finest, coarsest  # tolerances for the prices
+    double distance, scale, intrinsic  # of a European vanilla much like the contract; `scale` is 0 if there is none
 
 cdef struct Found:
     double vol, error, status, lowest, highest
@@ -42,7 +42,6 @@ cdef struct Row:
     Given given
     Found found
     Stage stage
-    bint monotone
     int tries
     double vol, tol, top  # the next trial, and the highest volatility
     double side  # the sign of the miss below the root
@@ -83,8 +82,8 @@ cdef void start(Row* row, Point point) noexcept nogil:
     row.rungs[0] = row.rungs[1] = point
     if fabs(point.miss) <= given.finest or not given.expiry:
         finish(row, NOT_IDENTIFIABLE)
-    elif not row.monotone:
-        row.stage, row.vol = CLIMB, FIRST_RUNG / fmax(root_time, 1)
+    elif not given.monotone:
+        row.stage, row.vol, given.scale = CLIMB, FIRST_RUNG / fmax(root_time, 1), 0
     elif point.miss > 0:
         row.stage, row.vol = TOP, row.top
     else:
@@ -103,7 +102,7 @@ cdef void start(Row* row, Point point) noexcept nogil:
 cdef inline double tolerance(const Row* row) noexcept nogil:
     """Fine enough for the volatility's sake, and to tell the quote from the price without volatility."""
     cdef double wanted = VOL_TOL * fabs(row.gain * row.slope)
-    if row.monotone:
+    if row.given.monotone:
         wanted = fmin(wanted, fabs(row.rungs[0].miss) / 8)
     return clamp(wanted, row.given.finest, row.given.coarsest)
 
@@ -198,8 +197,8 @@ cdef void solve(Row* row, Point point, double error, int status) noexcept nogil:
         row.found.error = (error + left) / fabs(row.gain * row.slope)
         if status in (OK, TOL_NOT_MET):
             status = TOL_NOT_MET if noise > row.given.coarsest or row.tries > MOST_TRIES else OK
-        finish(row, status or (OK if row.monotone else LOWEST_ROOT))
-    elif not row.monotone and row.high.vol < 1e-3 * row.rungs[1].vol:
+        finish(row, status or (OK if row.given.monotone else LOWEST_ROOT))
+    elif not row.given.monotone and row.high.vol < 1e-3 * row.rungs[1].vol:
         # No root, but a jump as volatility vanishes, as for a digital struck at the forward. Start again above it.
         row.side, row.rungs[0], row.rungs[1] = -row.side, point, point
         row.found.lowest = row.found.highest = row.given.quote + point.miss
@@ -214,7 +213,7 @@ cdef void aim(Row* row, double vol) noexcept nogil:
     if open_ended:
         high = fmin(4 * fmax(low, row.vol), high)
     if not low < vol < high:
-        vol = (low + high) / 2 if low or row.monotone else high / 8
+        vol = (low + high) / 2 if low or row.given.monotone else high / 8
     row.vol, row.tol = vol, tolerance(row)
     if open_ended and vol > LARGE / HIGHEST * row.top:
         row.stage, row.vol = TOP, row.top
@@ -222,8 +221,8 @@ cdef void aim(Row* row, double vol) noexcept nogil:
 
 cdef void advance(Row* row, double price, double error, int status) noexcept nogil:
     cdef Point point = Point(row.vol, price - row.given.quote)
-    if not isfinite(price):
-        if row.stage == SOLVE and row.monotone and row.tries < 20:  # an explicit scheme may still be stable at the root
+    if not isfinite(price):  # bad input, or an explicit scheme
+        if row.stage == SOLVE and row.given.monotone and row.tries < 20:  # it may still be stable at the root
             row.high, row.tries = Point(row.vol, INFINITY), row.tries + 1
             aim(row, NAN)
         else:
@@ -248,7 +247,7 @@ cdef class Search:
     cdef Row* rows
     cdef double[:, ::1] found
 
-    def __cinit__(self, const double[:, ::1] given, double[:, ::1] found, bint monotone):
+    def __cinit__(self, const double[:, ::1] given, double[:, ::1] found):
         cdef Py_ssize_t i, k
         cdef Row* row
         self.rows, self.found = <Row*>PyMem_Malloc(given.shape[1] * sizeof(Row)), found
@@ -258,7 +257,7 @@ cdef class Search:
             row = &self.rows[i]
             for k in range(given.shape[0]):
                 (<double*>&row.given)[k] = given[k, i]
-            row.found, row.stage, row.monotone = Found(NAN, NAN, 0, NAN, NAN), START, monotone
+            row.found, row.stage = Found(NAN, NAN, 0, NAN, NAN), START
             row.tries, row.vol, row.tol, row.slope, row.gain, row.base = 0, 0, row.given.coarsest, NAN, 1, 0
 
     def __dealloc__(self):
