@@ -192,8 +192,7 @@ cdef int cross_interval(March* m) except -1 nogil:
     cdef vec edge[2]
     cdef Uniform uniform
     cdef Stage stage
-    if not general:
-        lay_uniform(m, &uniform)
+    lay_uniform(m, &uniform)
     for index in range(count):
         stage = stage_of(m, index)
         if index == sampled + run and (m.book.local_vol or (m.book.timed_rebate and not m.book.monitoring.count)):

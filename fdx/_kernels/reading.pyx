@@ -142,7 +142,7 @@ cdef void keep_clear_of_floor(
             near -= larger(far - near, 0) * (1 + fabs(node - position) - margin)
             reading.doubt = larger(reading.doubt, near * larger(near, 0))
             continue
-        for j in range(5):
+        for j in range(left == right, 3 if left == right else 4):
             if not excess(m, values, i, node + direction * j * stride):
                 node += direction * j
                 if not (node in (0, m.n - 1) and m.shape.edges[direction > 0] == BARRIER):

@@ -138,6 +138,7 @@ cdef void lay_nodes(March* m) noexcept nogil:
     cdef const Task* task
     cdef Py_ssize_t j
     cdef double step, scale
+    cdef vec ratio
     cdef int i
     for i in range(LANES):
         task, scale = m.tasks[i], 1 << m.solves[i].level
@@ -148,8 +149,9 @@ cdef void lay_nodes(March* m) noexcept nogil:
         set_lane(&m.origin, i, task.anchor - (task.index * scale + task.offset) * step)
     m.spots = take(m, m.n)
     if m.shape.fitted or m.shape.kernel == LATTICE:
-        for j in range(-GHOSTS, m.n + GHOSTS):
-            m.spots[j] = vexp(madd(splat(j), m.step, m.origin))
+        ratio = vexp(m.step)
+        for j in range(-GHOSTS, m.n + GHOSTS):  # running products, started afresh before rounding builds up
+            m.spots[j] = m.spots[j - 1] * ratio if (j + GHOSTS) & 7 else vexp(madd(splat(j), m.step, m.origin))
         return
     m.nodes = take(m, m.n)
     for j in range(m.n):
