@@ -11,7 +11,7 @@ from fdx._contracts.lookback import Lookback
 from fdx._contracts.step import ProportionalStep
 from fdx._contracts.two_asset import TwoAsset
 from fdx._contracts.vanilla import Vanilla
-from fdx._curves import LocalVol, RateCurve, VolCurve
+from fdx._curves import LocalVol, RateCurve, VolCurve, _VolTable
 from fdx._engine.implied_vol import implied_vol
 from fdx._engine.price import price
 from fdx._engine.solve import solve
@@ -55,8 +55,8 @@ __all__ = [
 ]
 
 # Pickles name a class by its module. This one is the only name that is promised to last.
-for _name in __all__:
-    globals()[_name].__module__ = __name__
+for _member in (*map(globals().__getitem__, __all__), _VolTable):
+    _member.__module__ = __name__
 
 
 def __getattr__(name: str) -> object:

@@ -100,7 +100,7 @@ class LocalVol(Terms):
     @classmethod
     def from_table(cls, spots: ArrayLike, times: Any, vols: ArrayLike) -> "LocalVol":
         """`vols[i][j]` holds at `times[i]` and `spots[j]`: linear in between, and flat outside the table."""
-        table = VolTable(spots, times, vols)
+        table = _VolTable(spots, times, vols)
         return cls(table, table.times)
 
     @cached_property
@@ -114,8 +114,8 @@ class LocalVol(Terms):
         return self.times or find_breaks(sample, 1e-4, 50)
 
 
-class VolTable(Terms):
-    """Bilinear interpolation. Stored pickles name this class, so it keeps its name and module."""
+class _VolTable(Terms):
+    """Bilinear interpolation. Stored pickles know this class as `fdx._VolTable`."""
 
     _fields = ("spots", "times", "vols")
     spots: tuple[float, ...]

@@ -46,14 +46,14 @@ cdef class Settings:
 
     def __init__(
         self, *, textbook=0, tree=0, scheme=0, nodes=0, steps=0, in_spot=0, exact_forward=0, boundary=0, smoothing=0,
-        solver=0, rannacher=0, placement=0, cheuk_vorst=0, max_iterations=0, allow_unstable=0, general=0, whole=0,
-        concentration=0, lowest=0, highest=0, relaxation=0, psor_tol=0, stretch=0, listed=0,
+        solver=0, rannacher=0, placement=0, cheuk_vorst=0, max_iterations=0, allow_unstable=0, general=0,
+        only_level=0, whole=0, concentration=0, lowest=0, highest=0, relaxation=0, psor_tol=0, stretch=0, listed=0,
     ):
         self.listed = listed
         self.method = Method(
             textbook, tree, scheme, nodes, steps, in_spot, exact_forward, boundary, smoothing, solver, rannacher,
-            placement, cheuk_vorst, max_iterations, allow_unstable, general, whole, concentration, lowest, highest,
-            relaxation, psor_tol, stretch, Numbers(0, NULL),
+            placement, cheuk_vorst, max_iterations, allow_unstable, general, only_level, whole, concentration,
+            lowest, highest, relaxation, psor_tol, stretch, Numbers(0, NULL),
         )
 
 

@@ -62,7 +62,7 @@ cdef struct Method:
     # All zero asks for fdx's own method.
     int textbook, tree, scheme, nodes, steps, in_spot, exact_forward, boundary, smoothing, solver
     int rannacher, placement, cheuk_vorst, max_iterations, allow_unstable
-    int general  # do without the fast paths
+    int general, only_level  # for tests: do without the fast paths; march one level, counted from 1, and no other
     int whole  # keep the surface, on a grid that is not trimmed to the spot's needs
     double concentration, lowest, highest, relaxation, psor_tol, stretch
     Numbers listed  # the user's own nodes

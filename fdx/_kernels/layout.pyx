@@ -7,14 +7,6 @@ from fdx._kernels.book cimport (
     Method,
 )
 
-cdef double TUNE[16]
-TUNE[:] = [0.8, 0.42, 4.0, 0.7, 0.5, 0.5, 16, 0.5, 1, 0.3, 1.2, 0.3, 1e-4, 0, 3, 2]
-
-
-def tune(i, x):
-    TUNE[i] = x
-
-
 cdef enum:
     MOST_FIRST_CELLS = 1024
     MOST_FIRST_STEPS = 1024
@@ -77,16 +69,16 @@ cdef void count_nodes_and_steps(Task* task, Span domain, double digits) noexcept
     if domain.low > -1e4:
         width = domain.high - domain.low
     if shape.scheme == PADE:
-        density = clamp(TUNE[0] * sqrt(fineness), 2, 8)
+        density = clamp(0.8 * sqrt(fineness), 2, 8)
     else:
-        density = clamp(TUNE[1] * fineness, 3, 24) * (2 if method.whole else 1)
+        density = clamp(0.42 * fineness, 3, 24) * (2 if method.whole else 1)
 
     # The spacing must follow the shortest scale: a gap between dates, a boundary layer, or exp(x) itself.
     task.resolved = sqrt(life.shortest_gap) / 2
     spacing = smaller(deviation / density, 0.6)
     if life.kinks > 1:
         gap = larger(sqrt(life.shortest_gap), deviation / sqrt(life.kinks) / 4)
-        spacing = smaller(spacing, TUNE[2] * gap / density)
+        spacing = smaller(spacing, 4 * gap / density)
     elif life.shortest_gap < life.variance:
         spacing = smaller(spacing, 2 * sqrt(life.shortest_gap) / density)
     if shape.american or has_layer(task):
@@ -112,12 +104,12 @@ cdef void count_nodes_and_steps(Task* task, Span domain, double digits) noexcept
         gap = (life.highest[task.mirrored] - life.lowest[task.mirrored]) * life.longest / task.row.terms.expiry
         turns += smaller(gap, 2 * width) / sqrt(life.longest_gap) / 2
     if shape.scheme == PADE:
-        steps = larger(TUNE[3] * density / sqrt(sqrt(life.kinks)), turns)
+        steps = larger(0.7 * density / sqrt(sqrt(life.kinks)), turns)
     else:
-        steps = TUNE[4] * smaller(shape.cells, 6 * density) * sqrt(life.longest / task.row.terms.expiry)
+        steps = 0.5 * smaller(shape.cells, 6 * density) * sqrt(life.longest / task.row.terms.expiry)
         steps = larger(larger(steps, 3 * turns), 5)
     shape.steps = rung(smaller(steps, larger(MOST_FIRST_STEPS / life.intervals, 5)))
-    shape.free_steps += shape.free_steps > 0 and shape.steps >= TUNE[6]
+    shape.free_steps += shape.free_steps > 0 and shape.steps >= 16
     if method.textbook:
         count_as_asked(task)
 

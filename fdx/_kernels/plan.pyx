@@ -73,7 +73,7 @@ cdef void plan(Task* task) noexcept nogil:
             survey(row, Bump(0, 0), &task.life)
     task.tol = row.terms.tol / row.terms.spot / task.legs
     task.deviation = sqrt(task.life.variance)
-    task.level = task.part_count = task.handed = 0
+    task.level, task.part_count, task.handed = max(method.only_level - 1, 0), 0, False
     task.spread, task.size = 0, size_of_payoff(task)
     drop_far_levels(task)
     if row.beyond != surveyed:

@@ -29,7 +29,7 @@ cdef void read_lanes(March* m) noexcept nogil:
         place = position_of(m, i, 0)
         set_lane(&position, i, place)
         window = smooth_window(m, i, place)
-        readings[i].exercised = readings[i].clearly = False
+        readings[i].exercised = readings[i].clearly = readings[i].near_floor = False
         readings[i].doubt = 0
         if m.shape.american and m.layer_count == 1 and lane(m.floor_on, i):
             keep_clear_of_floor(m, values, i, place, stride, &window, &readings[i])
@@ -122,7 +122,7 @@ cdef void keep_clear_of_floor(
     boundary moved by the part of a cell that it may be off.
     """
     cdef Py_ssize_t left = <Py_ssize_t>floor(position), right = <Py_ssize_t>ceil(position), node, j
-    cdef double near, far, margin = TUNE[11] if m.shape.kernel == UNIFORM_WITH_FLOOR else 0.75
+    cdef double near, far, margin = 0.3 if m.shape.kernel == UNIFORM_WITH_FLOOR else 0.75
     cdef int direction
     reading.exercised = reading.clearly = not excess(m, values, i, left) and not excess(m, values, i, right)
     for j in range(m.book.breaks.count if reading.exercised else 0):  # the payoff is read between its breaks
@@ -145,6 +145,7 @@ cdef void keep_clear_of_floor(
         for j in range(left == right, 3 if left == right else 4):
             if not excess(m, values, i, node + direction * j * stride):
                 node += direction * j
+                reading.near_floor = True
                 if not (node in (0, m.n - 1) and m.shape.edges[direction > 0] == BARRIER):
                     (&window.low)[direction > 0] = node - direction
                 break

@@ -21,7 +21,7 @@ cdef inline double spread(const Task* task, bint rough, double fine, double midd
     cdef double disagreement = fabs(extrapolated(task, fine, middle) - extrapolated(task, middle, coarse))
     if rough:
         return larger(1.5 * disagreement, larger(change / 2, fabs(middle - coarse) / 8))
-    return larger(TUNE[7] * disagreement, TUNE[8] * change / ((1 << task.order) - 1))
+    return larger(disagreement / 2, change / ((1 << task.order) - 1))
 
 
 cdef double estimate(const Task* task) noexcept nogil:
@@ -31,12 +31,19 @@ cdef double estimate(const Task* task) noexcept nogil:
     cdef bint rough = task.rough or spacing > task.resolved
     cdef double error = spread(task, rough, r[0].value, r[1].value, r[2].value)
     if r[0].exercised == r[1].exercised == r[2].exercised and task.shape.spacing == EVEN:
-        error = larger(error, TUNE[9] * larger(task.length, spacing) * spread(task, rough, r[0].slope, r[1].slope, r[2].slope))
-    if task.shape.american and task.life.intervals > 1:  # each date unsettles the boundary
+        error = larger(error, 0.3 * larger(task.length, spacing) * spread(task, rough, r[0].slope, r[1].slope, r[2].slope))
+    # The boundary's own error is erratic: it shows next to the boundary, and after each date that unsettles it.
+    if r[0].near_floor or r[1].near_floor or (task.shape.american and task.life.intervals > 1):
         error *= 2
     if task.row.book.method.whole:
         error = larger(error, fabs(r[0].value - r[1].value) / 4)
     return error + r[0].doubt
+
+
+cdef inline double rounding(const Task* task) noexcept nogil:
+    """Rounding in the matrices grows as the square of the nodes that diffusion crosses."""
+    cdef double nodes = task.shape.cells << task.level
+    return 2e-16 * (100 + nodes * nodes / 30) * (fabs(task.readings[0].value) + task.size)
 
 
 cdef bint can_refine(const Task* task) noexcept nogil:
@@ -52,28 +59,21 @@ cdef bint is_settled(Task* task, double* error) noexcept nogil:
     """After a march: is this the last level? If not, the task is set up for the next march."""
     cdef Reading* r = task.readings
     cdef const Method* method = &task.row.book.method
-    cdef double rounding = 2e-14 * (fabs(r[0].value) + task.size)
-    cdef double previous = error[0]
     error[0] = NAN
     if r[0].status == UNSTABLE and not method.steps and task.shape.steps * r[0].load < MOST_STEPS:
         task.shape.steps, task.level = <int>ceil(task.shape.steps * r[0].load * 1.25), 0
         return False
     if one_grid(method) or r[0].status == UNSTABLE:
         return True
+    if method.only_level:
+        r[1] = r[0]
+        return True
     if task.level and r[0].clearly and r[1].clearly and not method.whole:
         error[0] = 0
         return True
-    if TUNE[13]:
-        error[0] = 0
-        if task.level >= TUNE[13] - 1:
-            r[1] = r[0]
-            return True
-        task.level += 1
-        r[2], r[1] = r[1], r[0]
-        return False
-    error[0] = estimate(task) + task.truncation + rounding if task.level >= 2 else INFINITY
-    cdef bint stalled = error[0] < 1e4 * rounding and (error[0] < 20 * rounding or error[0] > previous / 2)
-    if error[0] <= task.tol or stalled or not can_refine(task):
+    cdef double unknown = estimate(task) if task.level >= 2 else INFINITY, noise = rounding(task)
+    error[0] = unknown + task.truncation + noise
+    if error[0] <= task.tol or unknown < noise or not can_refine(task):
         return True
     task.level += 1
     r[2], r[1] = r[1], r[0]
@@ -82,7 +82,7 @@ cdef bint is_settled(Task* task, double* error) noexcept nogil:
 
 cdef Bump bump_for(const Task* task, bint vega) noexcept nogil:
     """Small enough for a one-sided difference. A floor needs more, to rise above the small steps that it makes."""
-    cdef double size = TUNE[12] if task.shape.american else 2e-6, expiry = task.row.terms.expiry
+    cdef double size = 1e-4 if task.shape.american else 2e-6, expiry = task.row.terms.expiry
     if vega:
         return Bump(size * task.deviation / sqrt(expiry), 0)
     return Bump(0, size * clamp(task.deviation, 1e-4, 0.5) / larger(expiry, 0.1))

@@ -88,6 +88,7 @@ cdef MirrorRow mirror_weights(vec peclet) noexcept nogil:
     phi2 = if_less(vabs(z), splat(1), 0.5 + z * phi3, phi2)
     cdef MirrorRow row
     row.mass, row.spatial, row.corner = 2 * phi4 / phi2, splat(1) / phi2, (phi3 - 2 * phi4) / phi2
+    row.corner /= 1 + peclet / (30 + peclet * peclet * peclet * peclet)  # the edge's share of the mass, to first order
     row.corner = if_less(peclet, splat(-300), -splat(1) / peclet, row.corner)
     return row
 

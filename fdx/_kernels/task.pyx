@@ -31,7 +31,7 @@ cdef struct Shape:
 
 cdef struct Reading:
     double value, slope, bend  # V, S V' and S^2 V''
-    bint exercised, clearly
+    bint exercised, clearly, near_floor
     double doubt  # how much more than its exercise value the claim might be worth
     double load  # the explicit scheme's time step over the longest stable one
     double iterations
