@@ -137,7 +137,7 @@ cdef Span choose_domain(Task* task, double distance) noexcept nogil:
     cdef double least = deviation * (3 if book.method.textbook else 1), wander = mean.high - mean.low
     cdef Span domain = Span(starts.low - least, starts.high + least)
     cdef double strike = task.strike - travel_of(task), top = strike, bottom = strike
-    cdef double lift = log(1 + larger(life.cash, life.shortfall) / task.row.terms.strike) - log(life.keep) if drop else 0
+    cdef double lift = log((1 + larger(life.cash, life.shortfall) / task.row.terms.strike) / life.keep) if drop else 0
     cdef int side
     if mirrored:  # a call is worth nothing where no path climbs back to the strike, or to a level
         reach.high += clamp(reach.high + larger(strike, task.upper if has_level(task.upper) else strike), 0, drop)
