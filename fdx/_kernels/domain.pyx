@@ -19,6 +19,7 @@ cdef double size_of_payoff(const Task* task) noexcept nogil:
     size += fabs(terms.constant + terms.slope * level)
     if task.row.beyond != NOTHING:
         size += fabs(terms.rebate) + fabs(terms.constant + terms.slope * terms.spot) + 4 * size
+        size += 4 * fabs(terms.slope) * terms.spot * smaller(fabs(task.life.accrued[0] - task.life.accrued[1]), 2)
     size /= terms.spot
     cdef double growth = -smaller(task.life.accrued[0], task.life.accrued[1])
     return size * exp(growth) if growth > 0.1 else size

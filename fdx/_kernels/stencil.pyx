@@ -88,7 +88,9 @@ cdef MirrorRow mirror_weights(vec peclet) noexcept nogil:
     phi2 = if_less(vabs(z), splat(1), 0.5 + z * phi3, phi2)
     cdef MirrorRow row
     row.mass, row.spatial, row.corner = 2 * phi4 / phi2, splat(1) / phi2, (phi3 - 2 * phi4) / phi2
-    row.corner /= 1 + peclet / (30 + peclet * peclet * peclet * peclet)  # the edge's share of the mass, to first order
+    # `corner` is what the row's mass misses of a unit slope, over the mass that the edge's value has in all rows.
+    cdef Scheme1D inner = fitted_row(splat(1), vmin(peclet, splat(1)), splat(1))
+    row.corner /= 1 - row.mass + inner.mass.lower * vmin(row.spatial, splat(3)) / inner.spatial.lower
     row.corner = if_less(peclet, splat(-300), -splat(1) / peclet, row.corner)
     return row
 
