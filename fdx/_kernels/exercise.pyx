@@ -15,19 +15,24 @@ cdef void sweep_both_ways(
 ) noexcept nogil:
     """One of Brennan and Schwartz's sweeps is exact from the exercise region onwards, and too low before it.
     So the larger of a sweep each way is exact wherever that region is one interval (Le Floc'h, arXiv 2203.08794)."""
-    cdef const Tridiagonal* matrix = &layer.matrix
-    cdef const vec* pivot = layer.reverse_pivot
-    cdef vec u = splat(0)
-    cdef Py_ssize_t j
+    cdef const vec* lower = layer.matrix.lower
+    cdef const vec* upper = layer.matrix.upper
+    cdef const vec* pivot = layer.pivot
+    cdef const vec* reverse = layer.reverse_pivot
+    cdef vec u = splat(0), v = splat(0)
+    cdef Py_ssize_t j, k
+    # The two run side by side, so that each hides the other's latency.
     for j in range(n):
-        values[j] = known[j]
-        u = other[j] = madd(-matrix.lower[j] * pivot[j], u, known[j] * pivot[j])
-    eliminate(matrix, layer.pivot, values, n)
-    substitute(matrix, layer.pivot, values, floor, n)
-    u = splat(0)
-    for j in range(n - 1, -1, -1):
-        u = vmax(madd(-matrix.upper[j] * pivot[j], u, other[j]), floor[j])
-        values[j] = vmax(values[j], u)
+        k = n - 1 - j
+        u = values[k] = madd(-upper[k] * pivot[k], u, known[k] * pivot[k])
+        v = other[j] = madd(-lower[j] * reverse[j], v, known[j] * reverse[j])
+    u = v = splat(0)
+    for j in range(n):
+        k = n - 1 - j
+        u = values[j] = vmax(madd(-lower[j] * pivot[j], u, values[j]), floor[j])
+        v = other[k] = vmax(madd(-upper[k] * reverse[k], v, other[k]), floor[k])
+        if j >= k:
+            values[j], values[k] = vmax(u, other[j]), vmax(v, values[k])
 
 
 cdef int iterate_policy(

@@ -122,14 +122,54 @@ cdef inline vec dot(const vec* a, const vec* b) noexcept nogil:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
+cdef inline Tridiagonal interior_of(const March* m, const Tridiagonal* matrix) noexcept nogil:
+    """Where all rows but the edges' are alike, one of them stands for all, and the sweeps read far less memory."""
+    if m.shape.spacing != EVEN or m.shape.varying or m.shape.beyond == DISCOUNT:
+        return matrix[0]
+    return Tridiagonal(matrix.lower + 1, matrix.diagonal + 1, matrix.upper + 1, 0)
+
+
+cdef void lay_interior(March* m, const Layer* layer, const Stage* stage, const vec* u0, vec* known) noexcept nogil:
+    """mass (w0 u0 + w1 u1 + w2 u2) + explicit generator u0. `known` may be u2. A stage with an explicit part has
+    w0 = 1 and no other weight."""
+    cdef Tridiagonal mass = interior_of(m, &m.mass), generator = interior_of(m, &m.generator)
+    cdef bint lumped = not m.shape.fitted and m.shape.scheme != COMPACT
+    cdef const vec* u1 = layer.levels[1].values
+    cdef const vec* u2 = layer.levels[2].values if stage.weights[2] else u1
+    cdef vec* mix = known if lumped else m.scratch[1]
+    cdef vec explicit = stage.explicit * m.length
+    cdef vec weights[3]
+    cdef Py_ssize_t j, n = m.n
+    cdef int side
+    if stage.explicit:
+        mix = <vec*>u0
+    else:
+        for j in range(3):
+            weights[j] = splat(stage.weights[j])
+        for j in range(n):
+            mix[j] = mixed(weights, u0, u1, u2, j)
+    if not lumped:
+        apply_stencil(&mass, mix, known, 1, n - 1, 1)
+        for side in range(2):
+            known[inward(m, side, 0)] = edge_product(m, &m.mass, mix, side)
+        mix = known
+    if stage.explicit:
+        for j in range(1, n - 1):
+            known[j] = madd(explicit, row_product(&generator, u0, j), mix[j])
+        for side in range(2):
+            j = inward(m, side, 0)
+            known[j] = madd(explicit, edge_product(m, &m.generator, u0, side), mix[j])
+
+
+cdef inline vec edge_product(const March* m, const Tridiagonal* matrix, const vec* values, int side) noexcept nogil:
+    cdef Py_ssize_t j = inward(m, side, 0)
+    return madd(towards_centre(matrix, side)[j], values[inward(m, side, 1)], matrix.diagonal[j] * values[j])
+
+
 cdef void lay_known(March* m, Layer* layer, const Stage* stage, const vec* edge, vec* known) noexcept nogil:
     """The right-hand side. An explicit scheme's penalty is a damping factor on the values that it starts from."""
     cdef const vec* u0 = layer.levels[0].values
-    cdef bint lumped = not m.shape.fitted and m.shape.scheme != COMPACT
-    cdef vec* mix = known if lumped else m.scratch[1]
     cdef vec explicit = stage.explicit * m.length, damping, pinned
-    cdef vec weights[3]
-    cdef vec outermost[2]
     cdef Py_ssize_t j
     cdef int side, k
     if m.shape.beyond == DISCOUNT and m.shape.scheme == EXPLICIT:
@@ -137,23 +177,14 @@ cdef void lay_known(March* m, Layer* layer, const Stage* stage, const vec* edge,
         for j in range(m.n):
             m.scratch[2][j] = u0[j] * if_beyond(m, j, damping, splat(1))
         u0 = m.scratch[2]
-    for k in range(3):
-        weights[k] = splat(stage.weights[k])
-    for j in range(m.n):
-        mix[j] = mixed(weights, u0, layer.levels[1].values, layer.levels[2].values, j)
-    outermost[0], outermost[1] = mix[0], mix[m.n - 1]
-    if not lumped:
-        multiply(&m.mass, mix, known, m.n)
-    if stage.explicit:
-        multiply(&m.generator, u0, m.scratch[1], m.n)
-        for j in range(m.n):
-            known[j] = madd(explicit, m.scratch[1][j], known[j])
+    lay_interior(m, layer, stage, u0, known)
     for side in range(2):
         j = inward(m, side, 0)
         if m.shape.edges[side] in (DIRICHLET, BARRIER):
             known[j] = edge[side]
         elif is_wide(m, side):
-            known[j] = outermost[side] if m.shape.edges[side] == SKEW else splat(0)
+            known[j] = stage.weights[0] * u0[j] + stage.weights[1] * layer.levels[1].values[j]
+            known[j] *= m.shape.edges[side] == SKEW
             for k in range(4 if m.shape.edges[side] == SKEW else 0):
                 known[j] += explicit * skew_entry(m, stage, side, k) * u0[inward(m, side, k)]
     if has_pins(m, layer):
@@ -168,8 +199,8 @@ cdef void lay_known(March* m, Layer* layer, const Stage* stage, const vec* edge,
 
 
 cdef int step_general(March* m, Layer* layer, const Stage* stage, const vec* edge, bint with_floor) except -1 nogil:
-    cdef vec* known = m.scratch[0]
     cdef vec* out = layer.levels[2].values
+    cdef vec* known = m.scratch[0] if with_floor and m.shape.scheme != EXPLICIT else out
     cdef const vec* floor = m.floor if with_floor else NULL
     cdef Py_ssize_t j, n = m.n
     cdef int side
@@ -177,13 +208,11 @@ cdef int step_general(March* m, Layer* layer, const Stage* stage, const vec* edg
         assemble(m, layer, stage, with_floor)
     lay_known(m, layer, stage, edge, known)
     if m.shape.scheme == EXPLICIT:
-        for j in range(n):
-            out[j] = vmax(known[j], floor[j]) if floor else known[j]
+        for j in range(n if floor else 0):
+            out[j] = vmax(out[j], floor[j])
     elif with_floor:
         solve_with_floor(m, layer, stage, known, out)
     else:
-        for j in range(n):
-            out[j] = known[j]
         eliminate(&layer.matrix, layer.pivot, out, n)
         substitute(&layer.matrix, layer.pivot, out, NULL, n)
     for side in range(2):

@@ -18,16 +18,19 @@ cdef struct MirrorRow:
     vec mass, spatial, corner
 
 
+cdef inline vec row_product(const Tridiagonal* matrix, const vec* values, Py_ssize_t j) noexcept nogil:
+    cdef Py_ssize_t row = j * matrix.stride
+    return madd(matrix.lower[row], values[j - 1], madd(matrix.upper[row], values[j + 1], matrix.diagonal[row] * values[j]))
+
+
 cdef inline void apply_stencil(
     const Tridiagonal* matrix, const vec* values, vec* out, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t every
 ) noexcept nogil:
     """The explicit step: each `every`-th node from `start` up to `stop` becomes a weighted sum of three."""
-    cdef Py_ssize_t j = start, s = matrix.stride
+    cdef Tridiagonal own = matrix[0]  # a copy, which no store can alias
+    cdef Py_ssize_t j = start
     while j < stop:
-        out[j] = madd(
-            matrix.lower[j * s], values[j - 1],
-            madd(matrix.upper[j * s], values[j + 1], matrix.diagonal[j * s] * values[j]),
-        )
+        out[j] = row_product(&own, values, j)
         j += every
 
 
