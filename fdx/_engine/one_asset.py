@@ -23,7 +23,7 @@ class OneAssetPricer:
 
     def __init__(self, method: Any, greeks: tuple[str, ...], contract: Any, market: Any) -> None:
         self.outputs = OUTPUTS + greeks
-        self.settings = {} if method is None else settings_for(method, contract._problem(market.spot), market)
+        self.settings = {} if method is None else settings_for(method, contract._problem(market.spot), market, greeks)
         if self.settings or not isinstance(getattr(contract, "monitoring", ""), str):
             self.grain = 16
 

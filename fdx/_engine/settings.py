@@ -20,7 +20,7 @@ PLACEMENTS = (None, "node", "midway")
 DIVIDEND_MODELS = ("cash", "escrowed", "proportional")
 
 
-def settings_for(method: Any, problem: Problem, market: Any) -> dict[str, Any]:
+def settings_for(method: Any, problem: Problem, market: Any, greeks: tuple[str, ...]) -> dict[str, Any]:
     """Empty for fdx's own method."""
     if not isinstance(method, Method | Lattice):
         raise TypeError(f"method must be a Method or a Lattice, got {method!r:.80}")
@@ -35,7 +35,7 @@ def settings_for(method: Any, problem: Problem, market: Any) -> dict[str, Any]:
             if present:
                 raise ValueError(f"smoothing='black-scholes' has no meaning here: the formula does not cover {what}")
     smoothing = SMOOTHINGS.index(method.smoothing or "high-order")
-    own = _tree(method, market) if isinstance(method, Lattice) else _grid(method, problem)
+    own = _tree(method, problem, market, greeks) if isinstance(method, Lattice) else _grid(method, problem)
     return {"textbook": True, "smoothing": smoothing, "steps": method.steps or 0, **own}
 
 
@@ -78,11 +78,19 @@ def _node_rules(problem: Problem, nodes: Array) -> Iterator[Rule]:
             yield name, level, met, "one of the nodes, if it is monitored continuously"
 
 
-def _tree(lattice: Lattice, market: Any) -> dict[str, Any]:
+def _tree(lattice: Lattice, problem: Problem, market: Any, greeks: tuple[str, ...]) -> dict[str, Any]:
     if any(isinstance(term, Terms) for term in (market.vol, market.rate, market.div_yield)):
         raise ValueError("a Lattice has one volatility and one rate: for curves or local volatility use a Method")
     if market.dividends and market.dividend_model == "escrowed":
         raise ValueError("a Lattice has one volatility for the whole spot: for escrowed dividends use a Method")
+    moving = [greek for greek in greeks if greek == "vega" or lattice.tree == "jarrow-rudd"]  # these move the nodes
+    if moving and problem.beyond != Beyond.REFLECT:
+        jumps = problem.payoff is not None or np.any(abs(problem.constant + problem.slope * problem.strike) > 0)
+        if problem.beyond != Beyond.NOTHING or (jumps and lattice.smoothing == "none"):
+            raise ValueError(
+                f"greeks: {moving[0]} has no meaning here: a tree's price jumps whenever a node crosses a level or a "
+                "jump that is not smoothed, and its slope in between says nothing. Use a Method"
+            )
     return {"tree": 1 + TREES.index(lattice.tree), "stretch": lattice.stretch or sqrt(1.5)}
 
 
@@ -93,10 +101,11 @@ def _grid(method: Method, problem: Problem) -> dict[str, Any]:
     if method.reflection and problem.beyond != Beyond.REFLECT:
         raise ValueError("reflection has no meaning here: only a Lookback has a reflecting boundary")
     several_regions = problem.payoff is not None or problem.beyond == Beyond.DISCOUNT
+    several_regions |= problem.beyond == Beyond.ABSORB and bool(problem.monitoring)
     if several_regions and method.exercise_solver == "brennan-schwartz":
         raise ValueError(
-            "exercise_solver='brennan-schwartz' has no meaning here: it needs one exercise region, and a Custom or a "
-            "ProportionalStep may have several. Use 'policy-iteration' or 'psor'"
+            "exercise_solver='brennan-schwartz' has no meaning here: it needs one exercise region, and a Custom, a "
+            "ProportionalStep or a discrete knock-out may have several. Use 'policy-iteration' or 'psor'"
         )
     if method.domain and not (method.nodes or method.steps):
         raise ValueError(
@@ -120,7 +129,7 @@ def _grid(method: Method, problem: Problem) -> dict[str, Any]:
         "cheuk_vorst": method.reflection == "cheuk-vorst",
         "max_iterations": method.max_iterations or 0,
         "allow_unstable": method.allow_unstable,
-        "concentration": method.concentration or 1,
+        "concentration": method.concentration or 0,
         "lowest": lowest,
         "highest": highest,
         "relaxation": method.relaxation or 0,

@@ -18,11 +18,14 @@ cdef void lay_out_tree(Task* task) noexcept nogil:
     share_steps(task, method.steps)
 
 
+cdef inline bint is_binomial(const March* m) noexcept nogil:
+    """Its odd and even nodes are two trees, each with an error of its own, so Greeks must come from one."""
+    return m.shape.kernel == LATTICE and m.book.method.tree != TRINOMIAL
+
+
 cdef inline int tree_stride(const March* m) noexcept nogil:
     """A binomial tree uses every other node, unless something needs the values in between."""
-    if m.shape.kernel != LATTICE or m.book.method.tree == TRINOMIAL:
-        return 1
-    return 1 if m.book.dividend_count or m.shape.beyond == REFLECT else 2
+    return 2 if is_binomial(m) and not m.book.dividend_count and m.shape.beyond != REFLECT else 1
 
 
 cdef Weights branch_weights(March* m, vec length) noexcept nogil:

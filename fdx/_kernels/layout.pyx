@@ -1,6 +1,6 @@
 # The first level's grid: how many nodes and steps, and where the nodes fall.
 
-from libc.math cimport acosh, asinh, ceil, exp, fabs, floor, log, rint, sinh, sqrt
+from libc.math cimport acosh, asinh, ceil, exp, fabs, floor, hypot, log, rint, sinh, sqrt
 
 from fdx._kernels.book cimport (
     ABSORB, AS_PRESCRIBED, BARRIER, DIRICHLET, DISCOUNT, EXPLICIT, IMPLICIT, MIDWAY, MIRROR, NOTHING, PADE, REFLECT,
@@ -121,11 +121,23 @@ cdef inline bint has_layer(const Task* task) noexcept nogil:
     return task.row.beyond != ABSORB or not is_steady(task) or has_level(task.lower if drift_of(task) > 0 else task.upper)
 
 
+cdef inline bint spreads_out(const Task* task) noexcept nogil:
+    """Whether a grid in S that is left to fdx has its spacing grow with S. An even one would need too many nodes."""
+    cdef const Method* method = &task.row.book.method
+    return method.in_spot and task.deviation > 0.5 and not (method.concentration or one_grid(method))
+
+
+cdef double spacing_near_spot(const Task* task) noexcept nogil:
+    """Of a grid in S, over the spot or the strike, whichever is lower and on the grid."""
+    cdef double state = exp(clamp(task.strike, -2 * task.deviation, 0)), spacing = task.step / (1 << task.level)
+    return spacing / state * (hypot(task.width, state - task.centre) if task.width else 1)
+
+
 cdef void count_as_asked(Task* task) noexcept nogil:
     """An explicit scheme starts from one step, and learns from that march how many would be stable."""
     cdef const Method* method = &task.row.book.method
     cdef Shape* shape = &task.shape
-    if method.in_spot:
+    if method.in_spot and not spreads_out(task):
         shape.cells = rung(smaller(shape.cells * exp(smaller(task.deviation, 3)), MOST_FIRST_CELLS))
     if one_grid(method):
         shape.cells = method.nodes - 1 if method.nodes else 8 * shape.cells
@@ -166,6 +178,8 @@ cdef void place_nodes(Task* task, Span domain) noexcept nogil:
         task.centre = mapped(task, task.strike if domain.low < task.strike < domain.high else 0)
         count = larger(mapped(task, domain.high) - task.centre, task.centre - mapped(task, domain.low))
         task.width = count / sinh(acosh(method.concentration))
+    elif spreads_out(task):
+        task.centre, task.width = 0, exp(domain.low)
     low, high = mapped(task, domain.low), mapped(task, domain.high)
 
     task.offset = 0.5 * (method.placement == MIDWAY)
@@ -192,6 +206,10 @@ cdef void place_nodes(Task* task, Span domain) noexcept nogil:
             task.rough = True
         count = (task.anchor - low) / task.step - task.offset
         spare_room = (cells - (high - low) / task.step) / 2
-        task.index = floor(count) if method.in_spot else rint(count + spare_room)
-        if method.in_spot and not task.width and task.index < 1:
-            task.anchor, task.index, task.offset = low, 0, 0
+        task.index = rint(count + spare_room)
+        if method.in_spot:  # no node may lie below zero, and refinement would not see the error of starting higher
+            task.index = ceil(count)
+            if unmapped(task, task.anchor - (task.index + task.offset) * task.step) < 0:
+                task.index -= 1
+                if task.index < 1 or not one_grid(method):
+                    task.anchor, task.index, task.offset = low, 0, 0

@@ -13,7 +13,7 @@ cdef struct Window:
 
 cdef void read_lanes(March* m) noexcept nogil:
     cdef const vec* values = m.layers[m.layer_count - 1].levels[0].values
-    cdef int stride = tree_stride(m), i
+    cdef int stride = 2 if is_binomial(m) else 1, i
     cdef int count = 3 if m.shape.kernel == LATTICE else 7 if m.shape.scheme == PADE else 5
     cdef Py_ssize_t starts[LANES]
     cdef Reading readings[LANES]

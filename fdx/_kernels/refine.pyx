@@ -35,6 +35,10 @@ cdef double estimate(const Task* task) noexcept nogil:
     # The boundary's own error is erratic: it shows next to the boundary, and after each date that unsettles it.
     if r[0].near_floor or r[1].near_floor or (task.shape.american and task.life.intervals > 1):
         error *= 2
+    elif task.row.book.method.textbook and exercisable(task):
+        error *= 2  # nothing places the exercise boundary between nodes
+    if task.row.book.method.in_spot and spacing_near_spot(task) > smaller(task.deviation, 1) / 4:
+        error = larger(error, task.size)
     if task.row.book.method.whole:
         error = larger(error, fabs(r[0].value - r[1].value) / 4)
     return error + r[0].doubt
