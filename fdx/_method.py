@@ -23,7 +23,7 @@ class Method(Terms):
 
     scheme: "explicit", "implicit", "crank-nicolson", "tr-bdf2", "bdf2", or "compact" (order 2 in time, 4 in space).
         For two assets: "compact", "nine-point" (which "explicit" also means) or "kamrad-ritchken".
-    nodes: how many, or the spots at which to put them.
+    nodes: how many, or the spots at which to put them. These must include any continuous barrier.
     steps: how many in all. Each interval between two dates gets its share, and at least one.
     coordinate: "log" or "spot": the variable in which differences are taken.
     exact_forward: fit drift and discounting so that put-call parity is exact. True by default.
@@ -32,7 +32,7 @@ class Method(Terms):
     exercise_solver: "psor", "brennan-schwartz" or "policy-iteration".
     rannacher: how many Crank-Nicolson steps after expiry or a date become two implicit half steps. 2 by default.
     concentration: how many times denser the nodes are at the strike than at the far edge. 1 by default.
-    domain: the lowest and the highest spot of the grid.
+    domain: the lowest and the highest spot of the grid. It needs `nodes` or `steps`.
     placement: put barriers and levels, or else the strike, on a "node" or "midway" between two.
     reflection: a lookback's boundary: "centred" or "cheuk-vorst".
     corner: the skew stencil at the corners of a two-asset grid: "axes" or "diagonal".

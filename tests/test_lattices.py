@@ -48,7 +48,9 @@ def by_hand(tree, steps, stretch, upper):
     return values[0]
 
 
-@pytest.mark.parametrize(("tree", "stretch"), [("crr", None), ("jarrow-rudd", None), ("trinomial", 1.0), ("trinomial", 1.7)])
+@pytest.mark.parametrize(
+    ("tree", "stretch"), [("crr", None), ("jarrow-rudd", None), ("trinomial", 1.0), ("trinomial", 1.7)]
+)
 @pytest.mark.parametrize("steps", [1, 2, 25])
 def test_each_tree_is_the_textbook_one(tree, stretch, steps):
     for contract, upper in ((PUT, np.inf), (Barrier(PUT, upper=118), 118)):

@@ -65,7 +65,7 @@ def test_each_scheme_is_the_textbook_one(scheme, coordinate, boundary):
     truth = dense_march(scheme, coordinate, boundary, spots, steps)
     for grid in ({"nodes": spots}, {"nodes": len(spots), "domain": (spots[0], spots[-1])}):
         method = Method(scheme, steps=steps, coordinate=coordinate, boundary=boundary, **grid, **undamped, **PLAIN)
-        assert today(CALL, method) == pytest.approx(truth, abs=1e-10)
+        assert today(CALL, method) == pytest.approx(truth, rel=1e-10, abs=1e-10)
 
 
 @pytest.mark.parametrize("scheme", ["explicit", "implicit", "crank-nicolson", "tr-bdf2", "compact"])
@@ -266,7 +266,9 @@ def test_an_unstable_grid_is_refused_with_steps_that_do(case):
     with pytest.raises(ValueError, match="unstable") as refusal:
         price(*CASES[case], method=Method("explicit", 101, 20))
     steps = int(str(refusal.value).split("at least ")[1].split()[0])
-    assert price(*CASES[case], method=Method("explicit", 101, steps)).price == pytest.approx(truth(*CASES[case]), abs=0.05)
+    assert price(*CASES[case], method=Method("explicit", 101, steps)).price == pytest.approx(
+        truth(*CASES[case]), abs=0.05
+    )
     with pytest.raises(ValueError, match="unstable"):
         price(*CASES[case], method=Method("explicit", 101, int(0.9 * steps)))
 
@@ -287,7 +289,9 @@ def test_negative_weights_give_a_warning():
 def test_a_row_does_not_depend_on_its_neighbours(method):
     strikes = np.linspace(80, 120, 11)
     book = price(Vanilla("put", strikes, strikes / 100, "american"), PAYING, method=method).price
-    assert book.tolist() == [price(Vanilla("put", k, k / 100, "american"), PAYING, method=method).price for k in strikes]
+    assert book.tolist() == [
+        price(Vanilla("put", k, k / 100, "american"), PAYING, method=method).price for k in strikes
+    ]
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,8 @@ def _node_rules(problem: Problem, nodes: Array) -> Iterator[Rule]:
         end = np.where(problem.lower > 0, nodes[0], nodes[-1])
         yield "extreme", level, abs(level - end) <= 1e-12 * level, "the last of the nodes on its side"
     elif problem.beyond in (Beyond.ABSORB, Beyond.ACTIVATE):
-        for name, level in (("lower", problem.lower), ("upper", problem.upper)):
+        for name in ("lower", "upper"):
+            level = getattr(problem, name)
             nearest = nodes[np.searchsorted((nodes[1:] + nodes[:-1]) / 2, level)]
             met = (abs(level - nearest) <= 1e-12 * level) | (level == 0)
             yield name, level, met, "one of the nodes, if it is monitored continuously"

@@ -5,7 +5,7 @@
 
 from libc.math cimport erfc, exp, expm1, log, rint, sqrt
 
-from fdx._kernels.book cimport BARRIER, CELL_AVERAGE, HIGH_ORDER, UNSMOOTHED
+from fdx._kernels.book cimport BLACK_SCHOLES, BARRIER, CELL_AVERAGE, HIGH_ORDER, UNSMOOTHED
 from fdx._kernels.simd cimport if_less, lane, splat, vec
 
 # The weight of each of six nodes in the integral from t upwards, for a cut at t between the middle two: the integral
@@ -92,6 +92,11 @@ cdef inline double black_scholes(Linear payoff, double state, double end, double
 
 cdef inline int smoothing_of(const March* m) noexcept nogil:
     return m.book.method.smoothing if m.book.method.textbook else HIGH_ORDER
+
+
+cdef inline int smoothing_of_payoff(const March* m) noexcept nogil:
+    """The formula replaces the first step, but BDF2's second still reads the payoff."""
+    return HIGH_ORDER if smoothing_of(m) == BLACK_SCHOLES and m.shape.kernel != LATTICE else smoothing_of(m)
 
 
 cdef inline int smoothing_on_dates(const March* m) noexcept nogil:

@@ -99,23 +99,20 @@ cdef void narrow_edge(March* m, Layer* layer, const Stage* stage, int side) noex
         set_row(matrix, inward(m, side, k), weights_of(splat(0), splat(0), 1))
 
 
-cdef void restore_edge(const March* m, WideEdge* wide, vec* values, int side, const vec* floor) noexcept nogil:
-    """The outer two nodes, once the others are known. They are exercised if the third is."""
-    cdef vec two = values[inward(m, side, 2)], three = values[inward(m, side, 3)], value
+cdef void restore_edge(const March* m, WideEdge* wide, vec* values, int side) noexcept nogil:
+    """The outer two nodes, once the others are known."""
+    cdef vec two = values[inward(m, side, 2)], three = values[inward(m, side, 3)]
     cdef vec rest[3]
     cdef vec product[3]
-    cdef Py_ssize_t j
     cdef int k
     for k in range(3):
         rest[k] = wide.known[k] - wide.third[k] * two - wide.fourth[k] * three
     for k in range(2):
-        j = inward(m, side, k)
         if k:
             cross(wide.first, rest, product)
         else:
             cross(rest, wide.second, product)
-        value = dot(product, wide.normal) / dot(wide.normal, wide.normal)
-        values[j] = if_less(floor[inward(m, side, 2)], two, vmax(value, floor[j]), floor[j]) if floor else value
+        values[inward(m, side, k)] = dot(product, wide.normal) / dot(wide.normal, wide.normal)
 
 
 cdef inline vec dot(const vec* a, const vec* b) noexcept nogil:
@@ -200,24 +197,44 @@ cdef void lay_known(March* m, Layer* layer, const Stage* stage, const vec* edge,
 
 cdef int step_general(March* m, Layer* layer, const Stage* stage, const vec* edge, bint with_floor) except -1 nogil:
     cdef vec* out = layer.levels[2].values
-    cdef vec* known = m.scratch[0] if with_floor and m.shape.scheme != EXPLICIT else out
-    cdef const vec* floor = m.floor if with_floor else NULL
-    cdef Py_ssize_t j, n = m.n
+    cdef bint implicit = m.shape.scheme != EXPLICIT
+    cdef Py_ssize_t j
     cdef int side
+    if with_floor and implicit and (is_wide(m, 0) or is_wide(m, 1)):
+        return step_edges_first(m, layer, stage, edge)
     if m.stale:
         assemble(m, layer, stage, with_floor)
-    lay_known(m, layer, stage, edge, known)
-    if m.shape.scheme == EXPLICIT:
-        for j in range(n if floor else 0):
-            out[j] = vmax(out[j], floor[j])
-    elif with_floor:
-        solve_with_floor(m, layer, stage, known, out)
-    else:
-        eliminate(&layer.matrix, layer.pivot, out, n)
-        substitute(&layer.matrix, layer.pivot, out, NULL, n)
+    if with_floor and implicit:
+        lay_known(m, layer, stage, edge, m.scratch[0])
+        return solve_with_floor(m, layer, stage, m.scratch[0], out)
+    lay_known(m, layer, stage, edge, out)
+    if implicit:
+        eliminate(&layer.matrix, layer.pivot, out, m.n)
+        substitute(&layer.matrix, layer.pivot, out, NULL, m.n)
     for side in range(2):
         if is_wide(m, side):
-            restore_edge(m, &layer.wide[side], out, side, floor)
+            restore_edge(m, &layer.wide[side], out, side)
+    for j in range(m.n if with_floor else 0):
+        out[j] = vmax(out[j], m.floor[j])
+    return 0
+
+
+cdef int step_edges_first(March* m, Layer* layer, const Stage* stage, const vec* edge) except -1 nogil:
+    """A wide edge's row has weights of both signs, and with a floor such a system may have several solutions or none.
+    So a solve without the floor finds the edges' values, and the one with it takes them as given."""
+    cdef Shape shape = m.shape
+    cdef vec found[2]
+    cdef Py_ssize_t j
+    cdef int side
+    m.stale = True
+    step_general(m, layer, stage, edge, False)
+    for side in range(2):
+        j = inward(m, side, 0)
+        found[side] = vmax(layer.levels[2].values[j], m.floor[j])
+        if is_wide(m, side):
+            m.shape.edges[side] = DIRICHLET
+    step_general(m, layer, stage, found, True)
+    m.shape = shape
     return 0
 
 

@@ -70,7 +70,7 @@ cdef int lay_payoff(March* m) except -1 nogil:
     cdef vec* values = level.values
     cdef vec* jump = m.scratch[0]
     cdef Piece pieces[4]
-    cdef int count = split_payoff(m, pieces, False), smoothing = smoothing_of(m), i, k, side
+    cdef int count = split_payoff(m, pieces, False), smoothing = smoothing_of_payoff(m), i, k, side
     cdef vec growth = vexp(m.shift), slope = pieces[0].slope * growth
     cdef Cut cut
     cdef Py_ssize_t j

@@ -21,7 +21,7 @@ cdef void start_barriers(const March* m) noexcept nogil:
     if not has_barrier(m) or m.shape.american:
         return
     for side in range(2):
-        if m.shape.edges[side] == BARRIER and smoothing_of(m) == HIGH_ORDER:
+        if m.shape.edges[side] == BARRIER and smoothing_of_payoff(m) == HIGH_ORDER:
             values[inward(m, side, 1)] += (values[inward(m, side, 0)] - rebate) * (1.0 / 12)
     for j in range(m.n):
         values[j] = if_beyond(m, j, rebate, values[j])

@@ -154,7 +154,9 @@ def _finer(method: Any, refine: str) -> Any:
         terms["nodes"] = 2 * method.nodes - 1
     elif refine != "steps":
         low, high = np.array(method.nodes[:-1]), np.array(method.nodes[1:])
-        terms["nodes"] = np.union1d(method.nodes, (low + high) / 2 if method.coordinate == "spot" else np.sqrt(low * high))
+        terms["nodes"] = np.union1d(
+            method.nodes, (low + high) / 2 if method.coordinate == "spot" else np.sqrt(low * high)
+        )
     return Method(**terms)
 
 
