@@ -168,6 +168,12 @@ def test_far_past_a_discrete_extreme_the_value_is_proportional_to_the_spot():
     assert solution.values[0, far] == pytest.approx(share * np.exp(-0.02 * 0.01) * solution.spots[far], abs=1e-3)
 
 
+def test_arrays_that_miss_the_tolerance_say_so():
+    solution = solve(Vanilla("call", 270, 5), Market(100, 0.01, 0.2))
+    with pytest.warns(fdx.AccuracyWarning, match="arrays of this solution"):
+        _ = solution.values
+
+
 def test_what_has_no_solution_is_refused():
     with pytest.raises(ValueError, match="one contract"):
         solve(Vanilla("put", [90, 100], 1), MARKET)

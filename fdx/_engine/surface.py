@@ -1,5 +1,6 @@
 """One contract's values over spot and time, recorded from a march."""
 
+import warnings
 from collections import deque
 from dataclasses import dataclass
 from typing import Any
@@ -15,10 +16,12 @@ from fdx._engine.one_asset import OUTPUTS, OneAssetPricer
 from fdx._engine.reach import survey_functions
 from fdx._engine.remainder import SAME_DATE, accrued, dates_of, without_volatility
 from fdx._problem import Beyond, Problem
+from fdx._result import AccuracyWarning
 
 SHOWN = 3  # standard deviations around the spot
 MARGIN = 4.5  # more of them, so that the edges of the grid do not show
 FARTHEST = 20  # at which the start of an exercise boundary still widens the grid
+SETTLING = 1.5  # cells that a kink must have spread over, for fdx's own smoothing of it no longer to show
 MOST_TIMES = 512  # of steps, and as many of dates
 MOST_VALUES = 2_000_000
 
@@ -50,8 +53,9 @@ class Thinned:
 class Recorder(Host):
     """Keeps the levels of the last march. A date comes twice: just after it, and then just before."""
 
-    def __init__(self) -> None:
+    def __init__(self, expiry: float, variance_rate: float) -> None:
         super().__init__(carry_on)
+        self.expiry, self.variance_rate = expiry, variance_rate
         self.latest: deque[tuple[float, Array]] = deque(maxlen=3)  # since the last date
         self.taken = np.inf
 
@@ -67,8 +71,11 @@ class Recorder(Host):
             self.states, self.mirrored = np.frombuffer(given)[::width].copy(), bool(mirrored)
         if taken <= self.taken:
             self.latest.clear()
+            self.date = time if on_date else self.expiry
         self.taken = taken
-        (self.dates if on_date else self.steps).add((time, level[3:]))
+        spacing = 1 - self.states[1] / self.states[2]
+        if on_date or (self.date - time) * self.variance_rate > (SETTLING * spacing) ** 2:
+            (self.dates if on_date else self.steps).add((time, level[3:]))
         self.latest.append((time, level[3:]))
 
     def in_money(self, spot: float) -> tuple[Array, Array, Array]:
@@ -88,13 +95,18 @@ def surface_of(job: Job, method: Any) -> Surface:
     deviation = _deviation(job)
     low, high = _shown(problem, market, deviation)
     start = job._replace(market=market._replace(spot=_clear_of_barriers(problem, market.spot, deviation)))
-    pricer, recorder = OneAssetPricer(method, (), job.contract, market), Recorder()
+    pricer = OneAssetPricer(method, (), job.contract, market)
     own, reach = not pricer.settings, (0.0, 0.0)
+    recorder = Recorder(problem.expiry, deviation**2 / max(problem.expiry, 1e-300) if own else np.inf)
     if own:
         margin = MARGIN * deviation
         reach = (np.log(start.market.spot / low) + margin, np.log(high / start.market.spot) + margin)
     pricer.settings = {**pricer.settings, "whole": True}
-    pricer.bind(start, recorder, reach).price(np.empty((len(OUTPUTS), 1)), False, False)
+    outputs = np.empty(len(OUTPUTS))
+    pricer.bind(start, recorder, reach).price(outputs, False, False)
+    if (error := outputs[OUTPUTS.index("error")]) > max(job.tolerance(), job._replace(tol=None).tolerance()):
+        text = f"the arrays of this solution may be off by {error:.1g} at today's spot; `at` is not affected"
+        warnings.warn(text, AccuracyWarning, stacklevel=5)
     if not recorder.latest:
         return _limit(job, problem, low, high)
 

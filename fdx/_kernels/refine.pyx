@@ -36,7 +36,7 @@ cdef double estimate(const Task* task) noexcept nogil:
     if r[0].near_floor or r[1].near_floor or (task.shape.american and task.life.intervals > 1):
         error *= 2
     elif task.row.book.method.textbook and exercisable(task):
-        error *= 2  # nothing places the exercise boundary between nodes
+        error *= 3  # nothing places the exercise boundary between nodes
     if task.row.book.method.in_spot and spacing_near_spot(task) > smaller(task.deviation, 1) / 4:
         error = larger(error, task.size)
     if task.row.book.method.whole:

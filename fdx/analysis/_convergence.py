@@ -69,7 +69,7 @@ class Convergence:
         """Draw the errors, with other tables', before and after extrapolation. Returns the figure."""
         figure, axes = new_figure(2)
         tables = (self, *others)
-        by_steps = all(np.ptp(table.nodes) == 0 or table.name.endswith("tree") for table in tables)
+        by_steps = any(np.ptp(table.nodes) == 0 for table in tables)
         for table in tables:
             for ax, errors in zip(axes, (table.errors, table.extrapolated - table.exact), strict=True):
                 ax.loglog(table.steps if by_steps else table.nodes, abs(errors), "o-", markersize=3, label=table.name)
@@ -77,6 +77,8 @@ class Convergence:
         axes[1].sharey(axes[0])
         for ax, title in zip(axes, ("error", "error after extrapolation"), strict=True):
             ax.set(xlabel="steps" if by_steps else "nodes", title=title)
+            ax.set_xscale("log", base=2)
+            ax.xaxis.set_major_formatter("{x:g}")
             ax.autoscale()
             ax.grid(alpha=0.25)
         figure.legend(*axes[0].get_legend_handles_labels(), frameon=False, loc="outside right center")
@@ -110,6 +112,7 @@ def convergence(
     refine: str = "both",
     exact: float | None = None,
     order: float | None = None,
+    name: str | None = None,
 ) -> Convergence:
     """Price one contract on `levels` grids, starting from the method's own, or else from 41 nodes.
 
@@ -117,6 +120,7 @@ def convergence(
         or quarters that for a scheme of first order in time. A tree doubles its steps.
     exact: the true price. By default fdx's own, to 1e-7 of the spot, or 1e-6 for two assets.
     order: of the extrapolation. By default the one that the scheme should have.
+    name: in the table and in its plot. By default the scheme's.
     """
     if not isinstance(method, Method | Lattice):
         raise TypeError(f"method must be a Method or a Lattice, got {method!r:.80}")
@@ -136,10 +140,9 @@ def convergence(
     if exact is None:
         fraction = 1e-6 if isinstance(contract, TwoAsset) else 1e-7
         exact = price(contract, market, tol=fraction * contract._scale(market)).price
-    name = f"{method.tree} tree" if isinstance(method, Lattice) else method.scheme or "default scheme"
-    columns = (np.array([getattr(result, column) for result in results]) for column in ("nodes", "steps", "price"))
-    nodes, steps, prices = columns
-    return Convergence(name, nodes, steps, prices, number("exact", exact), order)
+    own_name = f"{method.tree} tree" if isinstance(method, Lattice) else method.scheme or "default scheme"
+    nodes, steps, prices = map(np.array, zip(*((each.nodes, each.steps, each.price) for each in results), strict=True))
+    return Convergence(name or own_name, nodes, steps, prices, number("exact", exact), order)
 
 
 def _finer(method: Any, refine: str) -> Any:
