@@ -213,6 +213,12 @@ def test_every_scheme_refines_to_the_tolerance_with_an_honest_error(case):
         assert abs(result.price - exact.price) - exact.error <= result.error <= 0.02, method
 
 
+def test_the_floor_does_not_clip_the_smoothing_of_the_strike():
+    call, market = Vanilla("call", 110.77, 0.2969, "american"), Market(100, 0.3147, 0.0476, 0.0188)
+    result = price(call, market, method=Method("bdf2"), tol=4e-3)
+    assert abs(result.price - 3.2780122) <= result.error
+
+
 def test_a_grid_in_the_spot_follows_a_wide_distribution():
     terms = (4306, 1.428, 0.0649, 0.0357)
     result = price(Vanilla("put", 6425, 0.37), Market(*terms), method=Method("compact", coordinate="spot"), tol=0.8)
@@ -227,6 +233,16 @@ def test_the_exercise_solvers_agree(case, boundary):
         solvers = (None, "psor", "policy-iteration", "brennan-schwartz")[: 3 + one_region]
         methods = [Method(scheme, 61, 20, boundary=boundary, exercise_solver=solver) for solver in solvers]
         assert np.ptp([price(*CASES[case], method=method).price for method in methods]) < 1e-6
+
+
+@pytest.mark.parametrize("solver", ["psor", "policy-iteration", "brennan-schwartz"])
+@pytest.mark.parametrize("boundary", BOUNDARIES[1:])
+def test_long_steps_with_a_floor_do_not_unsettle_a_wide_edge(solver, boundary):
+    random, grid = np.random.default_rng(1), {"nodes": 201, "steps": 10, "coordinate": "spot", "domain": (0, 500)}
+    book = Vanilla(random.choice(["call", "put"], 40), random.uniform(70, 140, 40), 1.5, "american")
+    market = Market(100, random.uniform(0.15, 0.4, 40), *random.uniform(-0.04, 0.12, (2, 40)))
+    found = price(book, market, method=Method("implicit", boundary=boundary, exercise_solver=solver, **grid))
+    assert found.price == pytest.approx(price(book, market, method=Method("implicit", **grid)).price, abs=0.01)
 
 
 def psor(**options):

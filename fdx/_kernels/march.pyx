@@ -217,7 +217,7 @@ cdef int cross_interval(March* m) except -1 nogil:
                 lay_stencils(m, lay_variance(m, &stage, index - sampled))
             if general and m.stale:
                 lay_generator(m, &stage)
-            if m.shape.american and (moving or stage.step <= m.shape.free_steps):
+            if m.shape.american and (index == 0 or moving or m.shape.free_steps):
                 lay_floor(m, growth, floor_on)
             for k in range(m.layer_count):
                 advance_edges(m, &m.layers[k], &stage, growth, edge)

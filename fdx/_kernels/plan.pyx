@@ -235,7 +235,7 @@ cdef void choose_scheme(Task* task) noexcept nogil:
         task.order = 2 if custom_floor else task.order
         if method.general:
             shape.kernel, task.order = GENERAL, 2 if shape.american else task.order
-    if shape.american and shape.graded and not (method.textbook or method.whole or book.custom):
+    if shape.american and shape.graded and not (method.whole or book.custom):
         shape.free_steps = 2
 
     # Where a kink or a jump falls between nodes untreated, levels can agree by chance.
