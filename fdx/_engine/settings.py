@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fdx._arguments import Array
+from fdx._arguments import Array, Column
 from fdx._curves import LocalVol
 from fdx._method import SMOOTHINGS, TREES, Lattice, Method
 from fdx._problem import Beyond, Problem
@@ -68,7 +68,7 @@ def _formula_rules(problem: Problem, market: Any) -> Iterator[Rule]:
 def _node_rules(problem: Problem, nodes: Array) -> Iterator[Rule]:
     """A continuous barrier between two nodes would act at the next one out."""
     if problem.beyond == Beyond.REFLECT:
-        level = np.where(problem.lower > 0, problem.lower, problem.upper)
+        level: Column = np.where(problem.lower > 0, problem.lower, problem.upper)
         end = np.where(problem.lower > 0, nodes[0], nodes[-1])
         yield "extreme", level, abs(level - end) <= 1e-12 * level, "the last of the nodes on its side"
     elif problem.beyond in (Beyond.ABSORB, Beyond.ACTIVATE):

@@ -3,7 +3,7 @@
 from fdx._kernels.book cimport (
     ABSORB, BARRIER, BRENNAN_SCHWARTZ, COMPACT, DIRICHLET, DISCOUNT, EXPLICIT, PSOR, SKEW, ZERO_GAMMA, Method,
 )
-from fdx._kernels.simd cimport if_less, madd, splat, vec, vexp, vmax, vmin, vsqrt
+from fdx._kernels.simd cimport madd, splat, vec, vexp, vmax, vmin, vsqrt
 
 
 cdef inline bint has_pins(const March* m, const Layer* layer) noexcept nogil:
@@ -31,7 +31,7 @@ cdef void lay_generator(March* m, const Stage* stage) noexcept nogil:
 
 
 cdef inline void judge_explicit(March* m, vec lower, vec upper) noexcept nogil:
-    """Von Neumann's condition for weights (lower, 1 - lower - upper, upper): (upper - lower)^2 <= lower + upper <= 1."""
+    """Von Neumann's condition on the outer weights: (upper - lower)^2 <= lower + upper <= 1."""
     cdef vec drift = (upper - lower) * (upper - lower) / vmax(lower + upper, splat(1e-300))
     m.load = vmax(m.load, vmax(lower + upper, drift))
     m.negative = vmin(m.negative, vmin(lower, upper))
@@ -57,7 +57,8 @@ cdef void assemble(March* m, Layer* layer, const Stage* stage, bint with_floor) 
         matrix.diagonal[j] = madd(-implicit, m.generator.diagonal[j], m.mass.diagonal[j])
         matrix.upper[j] = madd(-implicit, m.generator.upper[j], m.mass.upper[j])
     for j in range(m.n if has_pins(m, layer) else 0):
-        matrix.lower[j], matrix.upper[j] = if_beyond(m, j, zero, matrix.lower[j]), if_beyond(m, j, zero, matrix.upper[j])
+        matrix.lower[j] = if_beyond(m, j, zero, matrix.lower[j])
+        matrix.upper[j] = if_beyond(m, j, zero, matrix.upper[j])
         matrix.diagonal[j] = if_beyond(m, j, splat(1), matrix.diagonal[j])
     for side in range(2):
         if m.shape.edges[side] in (DIRICHLET, BARRIER):

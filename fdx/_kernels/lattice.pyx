@@ -51,8 +51,8 @@ cdef int climb_tree(March* m) except -1 nogil:
     cdef Py_ssize_t j, start, stop, every = tree_stride(m)
     cdef vec* old
     cdef vec* new
-    cdef int step, k
-    for step in range(m.steps):
+    cdef int k, _
+    for _ in range(m.steps):
         start = 1 if m.book.dividend_count else m.steps_taken + 1
         stop = m.n - start
         if m.shape.beyond == DISCOUNT:

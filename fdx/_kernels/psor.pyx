@@ -9,10 +9,11 @@ cdef struct Iteration:
 
 cdef vec best_relaxation(const Tridiagonal* matrix, Py_ssize_t n) noexcept nogil:
     """Young's optimum, from a bound on the spectral radius of Jacobi's iteration."""
-    cdef vec radius = splat(0)
+    cdef vec radius = splat(0), coupling
     cdef Py_ssize_t j
     for j in range(1, n):
-        radius = vmax(radius, 4 * matrix.lower[j] * matrix.upper[j - 1] / vabs(matrix.diagonal[j] * matrix.diagonal[j - 1]))
+        coupling = matrix.lower[j] * matrix.upper[j - 1] / vabs(matrix.diagonal[j] * matrix.diagonal[j - 1])
+        radius = vmax(radius, 4 * coupling)
     return splat(2) / (1 + vsqrt(1 - vmin(radius, splat(1 - 9.0 / (n * n + 9)))))
 
 

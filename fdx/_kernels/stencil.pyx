@@ -20,7 +20,8 @@ cdef struct MirrorRow:
 
 cdef inline vec row_product(const Tridiagonal* matrix, const vec* values, Py_ssize_t j) noexcept nogil:
     cdef Py_ssize_t row = j * matrix.stride
-    return madd(matrix.lower[row], values[j - 1], madd(matrix.upper[row], values[j + 1], matrix.diagonal[row] * values[j]))
+    cdef vec rest = madd(matrix.upper[row], values[j + 1], matrix.diagonal[row] * values[j])
+    return madd(matrix.lower[row], values[j - 1], rest)
 
 
 cdef inline void apply_stencil(
