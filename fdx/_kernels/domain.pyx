@@ -39,11 +39,12 @@ cdef Span reach_of(const Task* task, bint mirrored, double distance, Span mean) 
 
 cdef double dividend_drop(const Task* task, double distance) noexcept nogil:
     """How much lower dividends take the lowest log spot. Close enough to zero, the value is linear."""
-    cdef double cash = task.life.cash / task.row.terms.spot, lowest
+    cdef double cash = task.life.cash / task.row.terms.spot, lowest, linear
     if not pays_dividends(&task.life):
         return 0
     lowest = lowest_spot(task, distance)
-    return -log(task.life.keep * larger(1 - cash / lowest, smaller(0.3 * (task.tol * cash) ** 0.5 / lowest, 0.25)))
+    linear = task.tol if exercisable(task) and can_run_dry(task, 2) else 0.3 * sqrt(task.tol * cash)
+    return -log(task.life.keep * larger(1 - cash / lowest, smaller(linear / lowest, 0.25)))
 
 
 cdef inline double against_drift(const Task* task, double drift, double distance) noexcept nogil:
@@ -173,7 +174,7 @@ cdef Span choose_domain(Task* task, double distance) noexcept nogil:
     if task.row.beyond in (ABSORB, REFLECT) and book.monitoring.count and not (anywhere or exercisable(task)):
         # What lies beyond a level is overwritten on each date, so the grid need only cover one gap's travel.
         margin = life.longest_gap / life.variance
-        margin = (distance + 1) * deviation * margin ** 0.5 + (wander if book.curves.knots.count else wander * margin)
+        margin = (distance + 1) * deviation * sqrt(margin) + (wander if book.curves.knots.count else wander * margin)
         if has_level(task.lower) and not drop:
             domain.low = larger(domain.low, smaller(task.lower - moved.high, 0) - margin)
         if has_level(task.upper) and not drop:

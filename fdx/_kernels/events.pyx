@@ -49,9 +49,10 @@ cdef int pass_date(March* m, const Dates* dates, int slot, int smoothing) except
     if any_of(dates.exercise):
         exercise(m, alive.values, growth, dates.exercise, smoothing)
     if any_of(dates.monitor):
+        place_levels(m)
         monitor(m, slot, growth, dates.monitor, dates.american, smoothing)
         if m.shape.beyond == ABSORB and m.book.monitoring.count:
-            m.kinked, m.since_kink = vmax(m.kinked, dates.monitor), m.since_kink * (1 - dates.monitor)
+            note_kink(m, dates.monitor)
     refit_edges(m, slot, before, True)
     if not any_of(dates.dividend):
         return 0
@@ -59,10 +60,33 @@ cdef int pass_date(March* m, const Dates* dates, int slot, int smoothing) except
         drop_dividend(m, m.layers[k].levels[slot], growth, dates)
     if any_of(dates.dividend * dates.american):
         exercise(m, alive.values, growth, dates.dividend * dates.american, smoothing)
-    if m.shape.beyond in (ABSORB, ACTIVATE) and not m.book.monitoring.count and not keeps_corners(m):
+    if keeps_corners(m):
+        knock_by_dividend(m, slot, growth, dates, smoothing)
+    elif m.shape.beyond in (ABSORB, ACTIVATE) and not m.book.monitoring.count:
+        place_levels(m)
         monitor(m, slot, growth, dates.dividend, dates.american, UNSMOOTHED)
     refit_edges(m, slot, before, True)
     return 0
+
+
+cdef inline void note_kink(March* m, vec chosen) noexcept nogil:
+    m.kinked, m.since_kink = vmax(m.kinked, chosen), m.since_kink * (1 - chosen)
+
+
+cdef int knock_by_dividend(March* m, int slot, vec growth, const Dates* dates, int smoothing) except -1 nogil:
+    """A dividend can take the spot through a continuous lower barrier, so for that instant the barrier is higher."""
+    cdef const Task* task
+    cdef vec knocks = dates.dividend
+    cdef double level
+    cdef int i
+    for i in range(LANES):
+        task = m.tasks[i]
+        level = (task.row.terms.lower + lane(dates.cash * m.today, i)) / lane(dates.keep, i)
+        set_lane(&knocks, i, lane(knocks, i) * (task.row.terms.lower > 0))
+        place_cut(m, &m.cuts[0], i, -1e4 if task.mirrored else state_of(task, level), True)
+        place_cut(m, &m.cuts[1], i, state_of(task, level) if task.mirrored else 1e4, False)
+    note_kink(m, knocks)
+    return monitor(m, slot, growth, knocks, dates.american, smoothing)
 
 
 cdef void refit_edges(March* m, int slot, vec before[2][2], bint compare) noexcept nogil:
@@ -126,7 +150,6 @@ cdef int monitor(March* m, int slot, vec growth, vec chosen, vec american, int s
     cdef vec amount, level, position
     cdef Py_ssize_t j
     cdef int i, side
-    place_levels(m)
     if m.shape.beyond == ABSORB:
         if m.book.timed_rebate:
             ask_host(m.book, "rebate", m.lanes, &m.time, 1, &m.rebate, 1)
@@ -159,9 +182,10 @@ cdef int monitor(March* m, int slot, vec growth, vec chosen, vec american, int s
 
 
 cdef void drop_dividend(March* m, Level* level, vec growth, const Dates* dates) noexcept nogil:
-    """V(S) becomes V(keep S - cash), not below zero. Past the grid the edge's own linear value stands in."""
+    """V(S) becomes V(keep S - cash), not below zero. Past the grid the edge's own linear value stands in, but past a
+    barrier the values go on smoothly, for `knock_by_dividend` to cut off."""
     cdef vec* moved = m.scratch[0]
-    cdef vec inverse = splat(1) / m.step, ratio, state, position, value, outside, cash, beyond
+    cdef vec inverse = splat(1) / m.step, ratio, state, position, value, cash, beyond
     cdef vec flat[2]
     cdef vec slope[2]
     cdef Py_ssize_t j, edge
@@ -187,9 +211,11 @@ cdef void drop_dividend(March* m, Level* level, vec growth, const Dates* dates) 
         else:
             for i in range(LANES):
                 set_lane(&position, i, position_of(m, i, log_of(lane(state * growth, i))))
-        value = value_at(m, level.values, m.n, position, state)
-        outside = if_less(state, m.spots[0], madd(slope[0], state, flat[0]), value)
-        value = if_less(m.spots[m.n - 1], state, madd(slope[1], state, flat[1]), outside)
+        value = value_at(m, level.values, m.n, vmin(vmax(position, splat(-GHOSTS)), splat(m.n - 1 + GHOSTS)), state)
+        if not (keeps_corners(m) and m.shape.edges[0] == BARRIER):
+            value = if_less(state, m.spots[0], madd(slope[0], state, flat[0]), value)
+        if not (keeps_corners(m) and m.shape.edges[1] == BARRIER):
+            value = if_less(m.spots[m.n - 1], state, madd(slope[1], state, flat[1]), value)
         moved[j] = if_less(splat(0), m.mirrored, value * ratio, value)
     for j in range(m.n):
         level.values[j] = if_less(splat(0), dates.dividend, moved[j], level.values[j])

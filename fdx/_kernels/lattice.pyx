@@ -79,6 +79,7 @@ cdef int climb_tree(March* m) except -1 nogil:
             new[j] = if_less(splat(0), m.floor_on, vmax(new[j], value), new[j])
             j += every
         if m.shape.beyond in (ABSORB, ACTIVATE, REFLECT) and not m.book.monitoring.count:
+            place_levels(m)
             monitor(m, 0, growth, splat(1), m.floor_on, UNSMOOTHED)
         count_work(m, m.n)
     return 0

@@ -71,7 +71,7 @@ cdef void count_nodes_and_steps(Task* task, Span domain, double digits) noexcept
     if shape.scheme == PADE:
         density = clamp(0.8 * sqrt(fineness), 2, 8)
     else:
-        density = clamp(0.42 * fineness, 3, 24) * (2 if method.whole else 1)
+        density = clamp(0.42 * fineness, 2, 24) * (2 if method.whole else 1)
 
     # The spacing must follow the shortest scale: a gap between dates, a boundary layer, or exp(x) itself.
     task.resolved = sqrt(life.shortest_gap) / 2
@@ -107,7 +107,7 @@ cdef void count_nodes_and_steps(Task* task, Span domain, double digits) noexcept
         steps = larger(0.7 * density / sqrt(sqrt(life.kinks)), turns)
     else:
         steps = 0.5 * smaller(shape.cells, 6 * density) * sqrt(life.longest / task.row.terms.expiry)
-        steps = larger(larger(steps, 3 * turns), 5)
+        steps = larger(larger(steps, 3 * turns), 4 if density < 3 else 5)
     shape.steps = rung(smaller(steps, larger(MOST_FIRST_STEPS / life.intervals, 5)))
     shape.free_steps += shape.free_steps > 0 and shape.steps >= 16
     if method.textbook:

@@ -164,7 +164,7 @@ cdef inline double lowest_spot(const Task* task, double distance) noexcept nogil
 
 cdef inline double deviations(double size, double tol) noexcept nogil:
     """How far out, in standard deviations, a payment of this size stops mattering."""
-    return sqrt(clamp(2 * log(size / tol + 1) + 4.5, 17, 81))
+    return sqrt(clamp(2 * log(size / tol + 1) + 4.5, 12, 81))
 
 
 cdef void set_bounds(Task* task) noexcept nogil:

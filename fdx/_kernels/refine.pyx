@@ -39,6 +39,8 @@ cdef double estimate(const Task* task) noexcept nogil:
         error *= 3  # nothing places the exercise boundary between nodes
     if task.row.book.method.in_spot and spacing_near_spot(task) > smaller(task.deviation, 1) / 4:
         error = larger(error, task.size)
+    if task.row.book.dividend_count and date_at(&task.row, task.row.terms.expiry).dividend:
+        error *= 2  # the payoff is then moved before it has diffused, which is of first order for a jump
     if task.row.book.method.whole:
         error = larger(error, fabs(r[0].value - r[1].value) / 4)
     return error + r[0].doubt
