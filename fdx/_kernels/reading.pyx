@@ -15,17 +15,13 @@ cdef void read_lanes(March* m) noexcept nogil:
     cdef const vec* values = m.layers[m.layer_count - 1].levels[0].values
     cdef int stride = 2 if is_binomial(m) else 1, i
     cdef int count = 3 if m.shape.kernel == LATTICE else 7 if m.shape.scheme == PADE else 5
-    cdef Py_ssize_t starts[LANES]
     cdef Reading readings[LANES]
     cdef Reading* reading
     cdef Window window
     cdef Local local, paid
-    cdef vec position = splat(0)
+    cdef vec position = splat(0), starts = splat(0)
     cdef double place
-    for i in range(LANES):
-        if i >= m.lanes:
-            starts[i] = starts[0]
-            continue
+    for i in range(m.lanes):
         place = position_of(m, i, 0)
         set_lane(&position, i, place)
         window = smooth_window(m, i, place)
@@ -34,7 +30,7 @@ cdef void read_lanes(March* m) noexcept nogil:
         if m.shape.american and m.layer_count == 1 and lane(m.floor_on, i):
             keep_clear_of_floor(m, values, i, place, stride, &window, &readings[i])
         place = clamp(rint(place) - count // 2 * stride, window.low, window.high - (count - 1) * stride)
-        starts[i] = <Py_ssize_t>clamp(place if stride == 1 else lane(position, i) - 2, 0, m.n - count)
+        set_lane(&starts, i, clamp(place if stride == 1 else lane(position, i) - 2, 0, m.n - count))
     if count == 7:
         local = derivatives(m, values, starts, 7, 1, position)
     elif count == 5:
@@ -64,7 +60,7 @@ cdef void read_lanes(March* m) noexcept nogil:
 
 
 cdef inline Local derivatives(
-    const March* m, const vec* values, const Py_ssize_t* starts, int count, int stride, vec position
+    const March* m, const vec* values, vec starts, int count, int stride, vec position
 ) noexcept nogil:
     """u, u_X and u_XX at X = 1."""
     cdef Local local = interpolate(m, values, starts, count, stride, position, splat(1))

@@ -36,8 +36,14 @@ INLINE void set_lane(vec *v, int i, double x) { ((double *)v)[i] = x; }
 INLINE vec load(const double *p) { vec v; __builtin_memcpy(&v, p, sizeof v); return v; }
 INLINE void store(double *p, vec v) { __builtin_memcpy(p, &v, sizeof v); }
 
-/* From each lane's own node of a [node][lane] array. */
-INLINE vec gather(const vec *nodes, const ptrdiff_t *index) { EACH_LANE(((const double *)(nodes + index[i]))[i]); }
+/* From each lane's own node of a [node][lane] array. `index` holds whole numbers. */
+INLINE vec gather(const vec *nodes, vec index) {
+#if defined(__AVX512F__)
+    return _mm512_i32gather_pd(_mm512_cvttpd_epi32(8 * index + (vec){0, 1, 2, 3, 4, 5, 6, 7}), nodes, 8);
+#else
+    EACH_LANE(((const double *)(nodes + (ptrdiff_t)index[i]))[i]);
+#endif
+}
 
 INLINE mask less(vec a, vec b) { return (mask)(a < b); }
 INLINE mask differs(vec a, vec b) { return (mask)(a != b); }

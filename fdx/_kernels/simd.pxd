@@ -14,7 +14,7 @@ cdef extern from "simd.h" nogil:
     void set_lane(vec* v, int i, double x)
     vec load(const double* p)
     void store(double* p, vec v)
-    vec gather(const vec* nodes, const Py_ssize_t* index)
+    vec gather(const vec* nodes, vec index)
 
     mask less(vec a, vec b)
     mask differs(vec a, vec b)

@@ -3,7 +3,7 @@
 from libc.math cimport ceil, exp, fabs, floor, log, rint
 
 from fdx._kernels.book cimport SKEW, ZERO_GAMMA, Book
-from fdx._kernels.simd cimport LANES, gather, lane, madd, set_lane, splat, vec, vexp
+from fdx._kernels.simd cimport LANES, gather, lane, madd, set_lane, splat, vec, vexp, vmax, vmin, vround
 
 cdef extern from *:
     """
@@ -254,7 +254,7 @@ cdef inline Local polynomial(vec* values, const vec* nodes, int count, vec x) no
 
 
 cdef inline Local interpolate(
-    const March* m, const vec* values, const Py_ssize_t* starts, int count, int stride, vec position, vec state
+    const March* m, const vec* values, vec starts, int count, int stride, vec position, vec state
 ) noexcept nogil:
     """Through `count` nodes from each lane's start: in the index at `position` for fdx's own scheme, else in X at
     `state`, which reproduces 1 and X and so keeps the forward exact between nodes."""
@@ -264,9 +264,7 @@ cdef inline Local interpolate(
     for k in range(count):
         picked[k] = gather(values + k * stride, starts)
     if m.shape.fitted:
-        for k in range(LANES):
-            set_lane(&spots[0], k, starts[k])
-        return polynomial(picked, NULL, count, position - spots[0])
+        return polynomial(picked, NULL, count, position - starts)
     for k in range(count):
         spots[k] = gather(m.spots + k * stride, starts)
     return polynomial(picked, spots, count, state)
@@ -274,10 +272,8 @@ cdef inline Local interpolate(
 
 cdef inline vec value_at(const March* m, const vec* values, Py_ssize_t n, vec position, vec state) noexcept nogil:
     """`state` is X on today's nodes."""
-    cdef Py_ssize_t starts[LANES]
-    cdef int i, count = 6 if m.shape.fitted else 4
-    for i in range(LANES):
-        starts[i] = <Py_ssize_t>clamp(lane(position, i) + 1 - count // 2, 0, n - count)
+    cdef int count = 6 if m.shape.fitted else 4
+    cdef vec starts = vmin(vmax(vround(position + (0.5 - count // 2)), splat(0)), splat(n - count))
     if m.shape.fitted:
         return interpolate(m, values, starts, 6, 1, position, state).value
     return interpolate(m, values, starts, 4, 1, position, state).value
