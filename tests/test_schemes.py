@@ -294,6 +294,13 @@ def test_an_unstable_grid_blows_up_on_request():
         assert abs(price(CALL, MARKET, method=Method("explicit", 101, 40, allow_unstable=True)).price) > 1e6
 
 
+def test_the_explicit_scheme_crosses_a_stretch_without_volatility():
+    market = Market(100, fdx.VolCurve([0.5, 1], [0.25 * np.sqrt(2), 0.25]), 0.06, 0.02)
+    with pytest.warns(fdx.AccuracyWarning, match="negative weights"):
+        found = price(CALL, market, method=Method("explicit", 101))
+    assert found.price == pytest.approx(black_scholes("call", 97, 1, *TERMS), abs=0.01)
+
+
 def test_negative_weights_give_a_warning():
     with pytest.warns(fdx.AccuracyWarning, match="negative weights"):
         price(CALL, Market(100, 0.02, 0.1), method=Method("explicit", LOG_NODES, 100))

@@ -99,7 +99,7 @@ def report(outputs: dict[str, Any], errors: str) -> None:
         steps = np.where(refused, outputs["steps"], 0)
         raise ValueError(
             f"steps: the explicit scheme is unstable on this grid{at_row(int(steps.argmax()), status.shape)}. "
-            f"Take at least {steps.max()} steps, or pass allow_unstable=True to see it blow up"
+            f"Take at least {steps.max()} steps or fewer nodes, or pass allow_unstable=True to see it blow up"
         )
     warn(np.where(refused, Status.OK, status), stacklevel=4)
 

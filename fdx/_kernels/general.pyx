@@ -27,12 +27,13 @@ cdef void lay_generator(March* m, const Stage* stage) noexcept nogil:
             scale * m.spatial.diagonal[j] + excess * m.drift.diagonal[j] + m.flat_rate * m.mass.diagonal[j]
         )
     for j in range(1, m.n - 1 if m.shape.scheme == EXPLICIT else 0):
-        judge_explicit(m, length * m.spatial.lower[j], length * m.spatial.upper[j])
+        judge_explicit(m, length * m.spatial.lower[j], length * m.spatial.upper[j], length / m.time)
 
 
-cdef inline void judge_explicit(March* m, vec lower, vec upper) noexcept nogil:
-    """Von Neumann's condition on the outer weights: (upper - lower)^2 <= lower + upper <= 1."""
-    cdef vec drift = (upper - lower) * (upper - lower) / vmax(lower + upper, splat(1e-300))
+cdef inline void judge_explicit(March* m, vec lower, vec upper, vec share) noexcept nogil:
+    """Von Neumann's condition on the outer weights: (upper - lower)^2 <= lower + upper <= 1.
+    Without diffusion no step meets the first, so a step that is `share` of the march may grow by that share of 1%."""
+    cdef vec drift = (upper - lower) * (upper - lower) / vmax(lower + upper, 0.01 * share)
     m.load = vmax(m.load, vmax(lower + upper, drift))
     m.negative = vmin(m.negative, vmin(lower, upper))
 

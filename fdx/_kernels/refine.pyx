@@ -174,7 +174,7 @@ cdef double stable_steps(const Task* task) noexcept nogil:
     while task.life.intervals > 1 and time < task.row.terms.expiry:
         end = next_date(&task.row, time, 1)
         shortest, time = smaller(shortest, end - time), end
-    return ceil(needed * (1 + smaller(task.row.terms.expiry / shortest / needed, 1)))
+    return smaller(ceil(needed * (1 + smaller(task.row.terms.expiry / shortest / needed, 1))), 2e9)
 
 
 cdef void keep_within_bounds(const Task* task, Reading* result) noexcept nogil:
