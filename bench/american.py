@@ -1,6 +1,6 @@
 """American options: time and error beside QuantLib's finite differences and its Andersen-Lake-Offengenden engine.
 
-    python bench/american.py [PICTURE.png]
+python bench/american.py [PICTURE.png]
 """
 
 import sys
@@ -36,9 +36,8 @@ def compare(name):
     print(f"\n{name:20} {'us a row':>9} {'RMS error':>10} | fdx at {'tol':>7} {'us a row':>9} {'RMS error':>10} faster")
     for peer, (time, error) in peers.items():
         tol, own_time, own_error = at_error(book, error)
-        print(
-            f"{peer:20} {time:9.1f} {error:10.1e} | {tol:14.1e} {own_time:9.2f} {own_error:10.1e} {time / own_time:5.1f}x"
-        )
+        own = f"{tol:14.1e} {own_time:9.2f} {own_error:10.1e}"
+        print(f"{peer:20} {time:9.1f} {error:10.1e} | {own} {time / own_time:5.1f}x")
     own = [time_fdx(book, fraction) for fraction in 10 ** np.arange(-3, -7.6, -0.5)]
     print(f"{'fdx, default tol':20} {own[4][0]:9.2f} {own[4][1]:10.1e}")
     points = list(peers.values())

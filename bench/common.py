@@ -1,5 +1,6 @@
 """What the benchmarks share: the reference books, a clock, and QuantLib's side of a comparison."""
 
+import re
 import sys
 import time
 from pathlib import Path
@@ -27,6 +28,13 @@ def best_time(work, seconds=0.3):
         result = work()
         best, runs = min(best, time.perf_counter() - start), runs + 1
     return best, result
+
+
+def clock_rate():
+    """In GHz, or NaN where the system does not say."""
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"cpu MHz\s*:\s*([\d.]+)", info.read_text() if info.exists() else "")
+    return float(found[1]) / 1000 if found else np.nan
 
 
 def rms(errors):

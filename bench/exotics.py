@@ -1,6 +1,6 @@
 """Barriers beside QuantLib's finite differences and its closed forms, then time and error on every other book.
 
-    python bench/exotics.py
+python bench/exotics.py
 """
 
 import QuantLib as ql

@@ -6,12 +6,8 @@ Both libraries get the same scheme and the same numbers of nodes and steps. Quan
 strike, and applies early exercise after each solve. Cycles are at the clock rate that the system reports.
 """
 
-import re
-from pathlib import Path
-
-import numpy as np
 import QuantLib as ql
-from common import TODAY, YEAR_ON, best_time, load, payoff, rms, time_peer
+from common import TODAY, YEAR_ON, best_time, clock_rate, load, payoff, rms, time_peer
 
 import fdx
 
@@ -77,13 +73,6 @@ def against_quantlib():
                 f"{exercise:<10}{scheme:<16}{f'{nodes} x {steps}':<12}"
                 f"{own:6.1f} us{rms(errors[::EVERY]):11.1e}{peer:8.0f} us{peer_error:11.1e}{peer / own:6.0f}x"
             )
-
-
-def clock_rate():
-    """In GHz, or NaN where the system does not say."""
-    info = Path("/proc/cpuinfo")
-    found = re.search(r"cpu MHz\s*:\s*([\d.]+)", info.read_text() if info.exists() else "")
-    return float(found[1]) / 1000 if found else np.nan
 
 
 def kernel_costs():

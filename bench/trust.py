@@ -1,6 +1,6 @@
 """How often is the price within `tol`, and does `error` cover the truth? Random contracts with closed forms.
 
-    python bench/trust.py [contracts] [tol as a fraction of spot] [seed]
+python bench/trust.py [contracts] [tol as a fraction of spot] [seed]
 """
 
 import sys

@@ -131,7 +131,7 @@ def _number(name: str, cell: Any, time: bool) -> float:
         return math.nan
     if isinstance(cell, timedelta | np.timedelta64):
         if time:
-            return float(cell / YEAR)  # type: ignore[operator]
+            return float(cell / YEAR)
     elif not isinstance(cell, bool) and (isinstance(cell, Real) or type(cell).__name__ == "Decimal"):
         try:
             return float(cell)

@@ -108,7 +108,7 @@ def _shape(value: Any) -> tuple[int, ...]:
     if isinstance(value, Terms):
         return value._shape
     if isinstance(value, np.ndarray):
-        return value.shape
+        return tuple(value.shape)
     if isinstance(value, tuple) and (shapes := [_shape(part) for part in value if type(part) not in _ROWLESS]):
         try:
             return np.broadcast_shapes(*set(shapes))

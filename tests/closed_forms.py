@@ -24,7 +24,9 @@ def _linear(constant, slope, low, high, spot, expiry, vol, rate, div_yield, imag
     weight, mean = drift * image / vol**2, image + drift * expiry
     low, high = (low - mean) / deviation, (high - mean) / deviation
     cash = _mass(weight - rate * expiry, low, high)
-    return constant * cash + slope * spot * _mass(weight + image - div_yield * expiry, low - deviation, high - deviation)
+    return constant * cash + slope * spot * _mass(
+        weight + image - div_yield * expiry, low - deviation, high - deviation
+    )
 
 
 def _in_the_money(kind, strike, spot):

@@ -20,7 +20,12 @@ def draw(name, count, seed):
     def spread(low, high):
         return np.exp(rng.uniform(np.log(low), np.log(high), count))
 
-    kind, expiry, spot, vol = rng.choice(["call", "put"], count), spread(1 / 8760, 30), spread(1e-4, 1e7), spread(1e-3, 3)
+    kind, expiry, spot, vol = (
+        rng.choice(["call", "put"], count),
+        spread(1 / 8760, 30),
+        spread(1e-4, 1e7),
+        spread(1e-3, 3),
+    )
     rate, div_yield = rng.uniform(-0.05, 0.3, count), rng.uniform(-0.05, 0.3, count) * rng.choice([0, 0.2, 1], count)
     terms = {"spot": spot, "vol": vol, "rate": rate, "div_yield": div_yield}
     market, deviation = fdx.Market(**terms), np.minimum(vol * np.sqrt(expiry), 1.5)

@@ -27,7 +27,7 @@ def load(name, repeat=1):
     with (FOLDER / f"{name}.csv").open(newline="") as file:
         for row in csv.DictReader(file):
             row = {column: cell for column, cell in row.items() if cell and column != "case"}
-            groups[tuple(row), *map(row.get, WORDS)].append(row)
+            groups[(tuple(row), *map(row.get, WORDS))].append(row)
     return [_group(rows * repeat) for rows in groups.values()]
 
 

@@ -84,7 +84,9 @@ def test_a_bad_value_is_named_or_costs_its_own_row_only(name, value):
     flagged = price([value], errors="flag", greeks="all")
     assert flagged.status.tolist() == [fdx.Status.OK, fdx.Status.INVALID_INPUT, fdx.Status.OK]
     assert flagged.price[0] == flagged.price[2] == fdx.price(PUT, MARKET).price
-    assert np.isnan([getattr(flagged, x)[1] for x in ("price", "error", "delta", "gamma", "theta", "vega", "rho")]).all()
+    assert np.isnan(
+        [getattr(flagged, x)[1] for x in ("price", "error", "delta", "gamma", "theta", "vega", "rho")]
+    ).all()
     assert price(value, errors="flag").status == fdx.Status.INVALID_INPUT
 
 
@@ -103,7 +105,11 @@ def test_a_bad_value_is_named_or_costs_its_own_row_only(name, value):
         (lambda: fdx.Vanilla("put", 1j, 1), TypeError, "strike must be a number"),
         (lambda: fdx.Vanilla("put", [[1], [2, 3]], 1), ValueError, "strike must be a rectangular array"),
         (lambda: fdx.Vanilla("put", 100, np.datetime64("2030-01-01")), TypeError, "expiry must be years from today"),
-        (lambda: fdx.Vanilla("put", [1, 2], [1, 2, 3]), ValueError, r"strike has shape \(2,\), expiry has shape \(3,\)"),
+        (
+            lambda: fdx.Vanilla("put", [1, 2], [1, 2, 3]),
+            ValueError,
+            r"strike has shape \(2,\), expiry has shape \(3,\)",
+        ),
         (lambda: fdx.price(fdx.Vanilla("put", [1, 2], 1), fdx.Market([1, 2, 3], 1)), ValueError, "spot has shape"),
         (lambda: fdx.Digital("put", 100, 1, "gold"), ValueError, "pays must be 'cash' or 'asset'"),
         (lambda: fdx.Barrier(fdx.Lookback("put", 1), 90), TypeError, "option must be a Vanilla"),

@@ -42,7 +42,9 @@ def test_converges_at_fourth_order(levels, monitoring):
 
 
 @pytest.mark.parametrize("knock", ["out", "in"])
-@pytest.mark.parametrize(("kind", "levels"), [("call", {"upper": 120.0}), ("call", {"lower": 90.0}), ("put", LEVELS[0])])
+@pytest.mark.parametrize(
+    ("kind", "levels"), [("call", {"upper": 120.0}), ("call", {"lower": 90.0}), ("put", LEVELS[0])]
+)
 def test_greeks_next_to_a_barrier_match_the_closed_forms(kind, levels, knock):
     (level,) = levels.values()
     spots = level * np.exp(np.array([1e-4, 1e-3, 0.01, 0.05]) * (1 if "lower" in levels else -1))
@@ -100,8 +102,12 @@ def test_american_knock_out_is_exercised_at_the_barrier():
 @pytest.mark.parametrize("level", [0.2, 0.99, 1.0, 1.01])
 def test_drift_into_a_barrier_far_beyond_the_diffusion(level, vol):
     upper = 100 * np.exp(0.2 * level)
-    price = fdx.price(fdx.Barrier(fdx.Vanilla("call", 110, 1.0), upper=upper, rebate=4), fdx.Market(100, vol, 0.2)).price
-    assert price == pytest.approx(closed_forms.barrier("call", 110, 1.0, 100, vol, 0.2, upper=upper, rebate=4), abs=1e-3)
+    price = fdx.price(
+        fdx.Barrier(fdx.Vanilla("call", 110, 1.0), upper=upper, rebate=4), fdx.Market(100, vol, 0.2)
+    ).price
+    assert price == pytest.approx(
+        closed_forms.barrier("call", 110, 1.0, 100, vol, 0.2, upper=upper, rebate=4), abs=1e-3
+    )
 
 
 @pytest.mark.parametrize("vol", [1e-2, 1e-3])

@@ -21,7 +21,9 @@ def expected_extreme(side, count, expiry, spot, vol, rate, div_yield):
 
 
 @pytest.mark.parametrize("count", [1, 4, 52])
-@pytest.mark.parametrize("terms", [TERMS, TERMS | {"vol": 0.008, "rate": 0.11}, TERMS | {"vol": 0.03, "div_yield": 0.3}])
+@pytest.mark.parametrize(
+    "terms", [TERMS, TERMS | {"vol": 0.008, "rate": 0.11}, TERMS | {"vol": 0.03, "div_yield": 0.3}]
+)
 def test_discrete_lookbacks_match_spitzers_identity(terms, count):
     low, high = (np.exp(-terms["rate"]) * expected_extreme(side, count, 1.0, **terms) for side in (-1, 1))
     forward, strike, market = 100 * np.exp(-terms["div_yield"]), 100 * np.exp(-terms["rate"]), fdx.Market(**terms)
@@ -33,7 +35,9 @@ def test_discrete_lookbacks_match_spitzers_identity(terms, count):
 
 @pytest.mark.parametrize("spot", [207.0, 1e4])
 def test_spot_far_beyond_a_discrete_extreme_starts_afresh_on_the_first_date(spot):
-    fresh = np.exp(-0.06 * 11 / 12) * expected_extreme(1, 11, 11 / 12, **TERMS | {"spot": 1.0}) - np.exp(-0.02 * 11 / 12)
+    fresh = np.exp(-0.06 * 11 / 12) * expected_extreme(1, 11, 11 / 12, **TERMS | {"spot": 1.0}) - np.exp(
+        -0.02 * 11 / 12
+    )
     result = fdx.price(fdx.Lookback("put", 1.0, 100, monitoring=12), fdx.Market(**TERMS | {"spot": spot}))
     assert result.price == pytest.approx(spot * np.exp(-0.02 / 12) * fresh, abs=1e-5 * spot)
 

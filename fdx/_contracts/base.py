@@ -81,7 +81,7 @@ class Wrapper(OneAsset):
         return {name: x if x is None else numbers(name, x) for name, x in (("lower", lower), ("upper", upper))}
 
     @property
-    def expiry(self) -> Column:  # type: ignore[override]
+    def expiry(self) -> Column:
         return self.option.expiry
 
     def _scale(self, market: Any) -> Column:
