@@ -25,8 +25,15 @@ def new_workspace(size=None):
 
 
 @pytest.fixture(scope="module")
-def workspace():
-    return new_workspace()
+def memory():
+    return np.empty(pointer("workspace_size")(), np.uint8)
+
+
+@pytest.fixture
+def workspace(memory):
+    """Starts full of NaNs, which would show if a kernel read what it had not written."""
+    memory[: 16 << 20] = 0xFF
+    return memory.ctypes, memory.size
 
 
 def reprice(prepared, spot, vol, tol, workspace):

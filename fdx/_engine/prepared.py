@@ -32,7 +32,7 @@ def bind_ahead(contract: Any, market: Any) -> Ahead:
         raise ValueError(f"contract and market must be one row to be prepared, got shape {shape}")
     market = market._replace(vol=0.0)
     Job(contract, market, None).checked("raise")
-    escrow = sum(due for name, due, *_ in market._rules(contract.expiry) if name == "dividends (present value)")
+    escrow = market._due(contract.expiry) if market.dividend_model == "escrowed" else 0.0
 
     pushed = False
     if isinstance(contract, Lookback):
