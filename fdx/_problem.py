@@ -11,7 +11,7 @@ from fdx._arguments import Array, Column, Schedule
 
 
 class Beyond(IntEnum):
-    """What happens while the spot is below `lower` or above `upper`. `problem.pyx` has the same numbers."""
+    """What happens while the spot is below `lower` or above `upper`. `book.pxd` has the same numbers."""
 
     NOTHING = 0
     ABSORB = 1  # the claim ends, and pays the rebate

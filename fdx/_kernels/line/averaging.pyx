@@ -5,7 +5,7 @@
 
 from libc.math cimport erfc, exp, expm1, log, rint, sqrt
 
-from fdx._kernels.book cimport BLACK_SCHOLES, BARRIER, CELL_AVERAGE, HIGH_ORDER, UNSMOOTHED
+from fdx._kernels.book cimport BARRIER, BLACK_SCHOLES, CELL_AVERAGE, HIGH_ORDER, UNSMOOTHED
 from fdx._kernels.simd cimport if_less, lane, splat, vec
 
 # The weight of each of six nodes in the integral from t upwards, for a cut at t between the middle two: the integral

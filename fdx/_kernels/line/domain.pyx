@@ -117,18 +117,26 @@ cdef inline void meet(Span* domain, Span reach, Span feature) noexcept nogil:
         domain.high = larger(domain.high, (reach.high + smaller(feature.high, reach.high)) / 2)
 
 
+cdef inline bint may_bend_anywhere(const Task* task) noexcept nogil:
+    """Whether the grid must cover the whole reach, because the features cannot be told, or all of it is wanted."""
+    cdef const Book* book = task.row.book
+    if task.handed or book.custom or book.local_vol:
+        return True
+    if book.method.textbook:
+        return exercisable(task) or pays_dividends(&task.life)
+    return book.method.whole
+
+
 cdef Span choose_domain(Task* task, double distance) noexcept nogil:
     """The grid's ends in log X today. Beyond them the value is linear in X, or a level ends the problem."""
     cdef const Book* book = task.row.book
     cdef const Life* life = &task.life
     cdef bint mirrored = task.mirrored, at_rest = not task.follows[0]
-    cdef double deviation = task.deviation, drop = dividend_drop(task, distance), start, level, margin
+    cdef double deviation = task.deviation, drop = dividend_drop(task, distance), start, level
     cdef Span path = Span(life.lowest[mirrored], life.highest[mirrored])
     cdef Span mean = path if at_rest else Span((task.follows[1] - 1) * life.variance / 2, 0)
     cdef Span moved = Span(0, 0) if at_rest else Span(path.low, path.high - mean.low)
-    cdef bint anywhere = task.handed or book.custom or book.local_vol or (book.method.whole and not book.method.textbook)
-    if book.method.textbook and (exercisable(task) or drop > 0):
-        anywhere = True
+    cdef bint anywhere = may_bend_anywhere(task)
     cdef Span starts = Span(-task.spread, task.spread)
     if task.row.beyond == REFLECT:  # a spot beyond the level will start again from it
         starts = Span(smaller(starts.low, task.upper), larger(starts.high, task.lower))
@@ -171,15 +179,20 @@ cdef Span choose_domain(Task* task, double distance) noexcept nogil:
         domain.low = task.lower
     if task.shape.edges[1] in (BARRIER, MIRROR):
         domain.high = task.upper
-    if task.row.beyond in (ABSORB, REFLECT) and book.monitoring.count and not (anywhere or exercisable(task)):
-        # What lies beyond a level is overwritten on each date, so the grid need only cover one gap's travel.
-        margin = life.longest_gap / life.variance
-        margin = (distance + 1) * deviation * sqrt(margin) + (wander if book.curves.knots.count else wander * margin)
-        if has_level(task.lower) and not drop:
-            domain.low = larger(domain.low, smaller(task.lower - moved.high, 0) - margin)
-        if has_level(task.upper) and not drop:
-            domain.high = smaller(domain.high, larger(task.upper - moved.low, 0) + margin)
+    if task.row.beyond in (ABSORB, REFLECT) and book.monitoring.count and not (anywhere or exercisable(task) or drop):
+        stop_past_levels(task, &domain, moved, wander, distance)
     return domain
+
+
+cdef void stop_past_levels(const Task* task, Span* domain, Span moved, double wander, double distance) noexcept nogil:
+    """What lies beyond a level is overwritten on each date, so the grid need only cover one gap's travel."""
+    cdef double share = task.life.longest_gap / task.life.variance
+    cdef double margin = (distance + 1) * sqrt(task.life.longest_gap)
+    margin += wander if task.row.book.curves.knots.count else wander * share
+    if has_level(task.lower):
+        domain.low = larger(domain.low, smaller(task.lower - moved.high, 0) - margin)
+    if has_level(task.upper):
+        domain.high = smaller(domain.high, larger(task.upper - moved.low, 0) + margin)
 
 
 cdef double first_boundary(const Task* task) noexcept nogil:

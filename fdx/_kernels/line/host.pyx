@@ -6,7 +6,6 @@ from cpython.memoryview cimport PyMemoryView_FromMemory
 from fdx._kernels.book cimport Book
 from fdx._kernels.simd cimport LANES, flush_denormals, restore_mode, vec
 
-
 cdef extern from *:
     """
     static _Thread_local uint64_t callers_mode;

@@ -76,7 +76,8 @@ cdef int admit(Queue* queue, Py_ssize_t index) except -1 nogil:
     task.row.book, task.row.index, task.row.beyond, task.row.deferred = book, index, book.beyond, book.deferred
     task.row.return_count = 0
     queue.march.book, queue.march.work_done = book, &queue.work_done
-    count_work(&queue.march, 200 * (1 + book.exercise.count + book.monitoring.count + book.dividend_count * book.dividend_count))
+    cdef Py_ssize_t dates = 1 + book.exercise.count + book.monitoring.count + book.dividend_count
+    count_work(&queue.march, 200 * dates * (1 + book.dividend_count))
     if not is_sound(&task.row.terms):
         task.outcome = failure(INVALID_INPUT)
     elif needs_grid(task):
@@ -154,22 +155,22 @@ cdef int serve(Queue* queue, Line* line) except -1 nogil:
 
 cdef int carry_on(Queue* queue, Task* task) except -1 nogil:
     """After one of a task's marches: refine, bump, start the next leg, or finish."""
+    cdef Reading* reading
     cdef int greek, back
     if task.waiting:
         task.waiting -= 1
-    elif not is_settled(task, &task.error):
+    elif not is_settled(task):
         enqueue(queue, task, 0, task.level, Bump(0, 0), task.readings)
         return 0
     elif not task.readings[0].exercised and task.readings[0].status != UNSTABLE:
         for greek in range(2):
             for back in range(min(task.level + 1, 2) if (queue.book.rho if greek else queue.book.vega) else 0):
-                enqueue(
-                    queue, task, task.waiting, task.level - back, bump_for(task, not greek), &task.bumped[2 * greek + back]
-                )
+                reading = &task.bumped[2 * greek + back]
+                enqueue(queue, task, task.waiting, task.level - back, bump_for(task, not greek), reading)
                 task.waiting += 1
     if task.waiting:
         return 0
-    add_leg(task, task.error)
+    add_leg(task)
     task.leg += 1
     if task.leg < task.legs and task.outcome.nodes:
         plan(task)

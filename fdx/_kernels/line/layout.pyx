@@ -116,9 +116,8 @@ cdef void count_nodes_and_steps(Task* task, Span domain, double digits) noexcept
 
 cdef inline bint has_layer(const Task* task) noexcept nogil:
     """Whether a level may leave a thin layer. A barrier that the drift runs into does not."""
-    if not watched_always(task):
-        return False
-    return task.row.beyond != ABSORB or not is_steady(task) or has_level(task.lower if drift_of(task) > 0 else task.upper)
+    cdef double behind = task.lower if drift_of(task) > 0 else task.upper
+    return watched_always(task) and (task.row.beyond != ABSORB or not is_steady(task) or has_level(behind))
 
 
 cdef inline bint spreads_out(const Task* task) noexcept nogil:

@@ -2,9 +2,7 @@
 
 from libc.math cimport INFINITY, exp
 
-from fdx._kernels.book cimport (
-    ABSORB, ACTIVATE, CELL_AVERAGE, HIGH_ORDER, MIRROR, TRINOMIAL, UNSMOOTHED,
-)
+from fdx._kernels.book cimport ABSORB, ACTIVATE, CELL_AVERAGE, HIGH_ORDER, MIRROR, TRINOMIAL, UNSMOOTHED
 from fdx._kernels.simd cimport LANES, if_less, lane, madd, set_lane, splat, vec, vexp, vmax, vmin
 
 

@@ -1,89 +1,8 @@
-# Refinement: when to stop, how wrong the price may still be, and the price itself.
+# From the readings of a settled task to its price and its Greeks.
 
-from libc.math cimport INFINITY, NAN, ceil, exp, fabs, isfinite, ldexp, sqrt
+from libc.math cimport INFINITY, NAN, ceil, exp, fabs, isfinite, sqrt
 
-from fdx._kernels.book cimport (
-    ACTIVATE, ESCROWED, NEGATIVE_WEIGHTS, NOTHING, OK, TOL_NOT_MET, UNSTABLE, Method, Outcome, Terms,
-)
-
-cdef double MOST_WORK = 2.5e8  # node updates of the fastest kernel, on one level
-cdef double MOST_STEPS = 1e7
-
-
-cdef inline double extrapolated(const Task* task, double fine, double coarse) noexcept nogil:
-    return fine + (fine - coarse) / ((1 << task.order) - 1)
-
-
-cdef inline double spread(const Task* task, bint rough, double fine, double middle, double coarse) noexcept nogil:
-    """How far an extrapolation from three levels may be off. The last two extrapolations can agree by chance, so
-    the last change counts too; where convergence is rough, so does the one before."""
-    cdef double change = fabs(fine - middle)
-    cdef double disagreement = fabs(extrapolated(task, fine, middle) - extrapolated(task, middle, coarse))
-    if rough:
-        return larger(1.5 * disagreement, larger(change / 2, fabs(middle - coarse) / 8))
-    return larger(disagreement / 2, change / ((1 << task.order) - 1))
-
-
-cdef double estimate(const Task* task) noexcept nogil:
-    """An error that happens to cross zero at the spot still shows in the slope."""
-    cdef const Reading* r = &task.readings[0]
-    cdef double spacing = task.step / (1 << task.level)
-    cdef bint rough = task.rough or spacing > task.resolved
-    cdef double error = spread(task, rough, r[0].value, r[1].value, r[2].value)
-    if r[0].exercised == r[1].exercised == r[2].exercised and task.shape.spacing == EVEN:
-        error = larger(error, 0.3 * larger(task.length, spacing) * spread(task, rough, r[0].slope, r[1].slope, r[2].slope))
-    # The boundary's own error is erratic: it shows next to the boundary, and after each date that unsettles it.
-    if r[0].near_floor or r[1].near_floor or (task.shape.american and task.life.intervals > 1):
-        error *= 2
-    elif task.row.book.method.textbook and exercisable(task):
-        error *= 3  # nothing places the exercise boundary between nodes
-    if task.row.book.method.in_spot and spacing_near_spot(task) > smaller(task.deviation, 1) / 4:
-        error = larger(error, task.size)
-    if task.row.book.dividend_count and date_at(&task.row, task.row.terms.expiry).dividend:
-        error *= 2  # the payoff is then moved before it has diffused, which is of first order for a jump
-    if task.row.book.method.whole:
-        error = larger(error, fabs(r[0].value - r[1].value) / 4)
-    return error + r[0].doubt
-
-
-cdef inline double rounding(const Task* task) noexcept nogil:
-    """Rounding in the matrices grows as the square of the nodes that diffusion crosses."""
-    cdef double nodes = task.shape.cells << task.level
-    return 2e-16 * (100 + nodes * nodes / 30) * (fabs(task.readings[0].value) + task.size)
-
-
-cdef bint can_refine(const Task* task) noexcept nogil:
-    cdef Shape shape = shape_on(task, task.level + 1)
-    cdef double steps = ldexp(task.shape.steps, (task.level + 1) * (task.step_factor // 2)) * shape.intervals
-    cdef double work = stage_count(shape.scheme, 1, 0) * steps * shape.cells * (8 if shape.kernel == GENERAL else 1)
-    if task.row.book.method.whole and shape.cells > 2048 and task.level >= 2:
-        return False
-    return shape.cells <= MOST_CELLS and steps <= 4 * MOST_STEPS and (task.level < 2 or work <= MOST_WORK)
-
-
-cdef bint is_settled(Task* task, double* error) noexcept nogil:
-    """After a march: is this the last level? If not, the task is set up for the next march."""
-    cdef Reading* r = task.readings
-    cdef const Method* method = &task.row.book.method
-    error[0] = NAN
-    if r[0].status == UNSTABLE and not method.steps and task.shape.steps * r[0].load < MOST_STEPS:
-        task.shape.steps, task.level = <int>ceil(task.shape.steps * r[0].load * 1.25), 0
-        return False
-    if one_grid(method) or r[0].status == UNSTABLE:
-        return True
-    if method.only_level:
-        r[1] = r[0]
-        return True
-    if task.level and r[0].clearly and r[1].clearly and not method.whole:
-        error[0] = 0
-        return True
-    cdef double unknown = estimate(task) if task.level >= 2 else INFINITY, noise = rounding(task)
-    error[0] = unknown + task.truncation + noise
-    if error[0] <= task.tol or unknown < noise or not can_refine(task):
-        return True
-    task.level += 1
-    r[2], r[1] = r[1], r[0]
-    return False
+from fdx._kernels.book cimport ACTIVATE, ESCROWED, NEGATIVE_WEIGHTS, NOTHING, OK, TOL_NOT_MET, UNSTABLE, Outcome, Terms
 
 
 cdef Bump bump_for(const Task* task, bint vega) noexcept nogil:
@@ -115,7 +34,7 @@ cdef Linear worth_apart(const Task* task, const Life* life) noexcept nogil:
     )
 
 
-cdef int add_leg(Task* task, double error) except -1 nogil:
+cdef int add_leg(Task* task) except -1 nogil:
     """Add a settled leg to the task's outcome."""
     cdef const Row* row = &task.row
     cdef Outcome* outcome = &task.outcome
@@ -151,7 +70,7 @@ cdef int add_leg(Task* task, double error) except -1 nogil:
             outcome.vega += sign * sensitivity(task, True, raw)
         if row.book.rho:
             outcome.rho += sign * sensitivity(task, False, raw)
-    outcome.error += error * spot + 2e-16 * (fabs(value) + fabs(apart.constant))
+    outcome.error += task.error * spot + 2e-16 * (fabs(value) + fabs(apart.constant))
     outcome.nodes = larger(outcome.nodes, (task.shape.cells << task.level) + 1)
     outcome.steps = larger(outcome.steps, result.steps)
     outcome.iterations += result.iterations
@@ -180,15 +99,16 @@ cdef double stable_steps(const Task* task) noexcept nogil:
 cdef void keep_within_bounds(const Task* task, Reading* result) noexcept nogil:
     """The true values lie within these bounds, so this can only bring a reading closer."""
     cdef const Terms* terms = &task.row.terms
-    cdef double steepest, low = task.bounds[0]
-    if task.bounds[1] < INFINITY and task.row.beyond == NOTHING and terms.slope and terms.constant:  # a call or a put
+    cdef double steepest
+    cdef bint call_or_put = terms.slope and terms.constant + terms.slope * terms.strike == 0
+    if call_or_put and task.bounds[1] < INFINITY and task.row.beyond == NOTHING:
         steepest = larger(0, -task.life.least_rate[1] * terms.expiry)
         steepest = exp(steepest) if steepest else 1
         result.slope = clamp(result.slope, 0, steepest) if task.mirrored else clamp(result.slope, -steepest, 0)
         if not can_run_dry(task, 9) or task.mirrored:
             result.bend = larger(result.bend, 0)
     if result.value == result.value:
-        result.value = clamp(result.value, low, task.bounds[1])
+        result.value = clamp(result.value, task.bounds[0], task.bounds[1])
 
 
 cdef inline void exercise_today(const Row* row, double paid, Reading* result, Linear* apart) noexcept nogil:

@@ -49,7 +49,8 @@ cdef inline void advance_edges(March* m, Layer* layer, const Stage* stage, vec g
             if m.shape.beyond == DISCOUNT and m.shape.scheme == EXPLICIT:
                 rate = (1 - vexp(-rate * explicit)) / explicit
             flat_rate, sloped_rate = m.flat_rate - rate, m.sloped_rate - rate
-            flat_first, sloped_first = stage.weights[0] + explicit * flat_rate, stage.weights[0] + explicit * sloped_rate
+            flat_first = stage.weights[0] + explicit * flat_rate
+            sloped_first = stage.weights[0] + explicit * sloped_rate
             flat_inverse, sloped_inverse = 1 - implicit * sloped_rate, 1 - implicit * flat_rate
             both = splat(1) / (flat_inverse * sloped_inverse)
             flat_inverse, sloped_inverse = flat_inverse * both, sloped_inverse * both

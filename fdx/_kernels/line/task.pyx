@@ -3,9 +3,10 @@
 # Amounts are in units of today's spot, so the state X starts at 1. A `mirrored` task takes the asset as numeraire:
 # X is 1 / S, values are V / S, and rate and yield change places. That makes a call a put, and so keeps values bounded.
 
+from libc.math cimport exp, log, sqrt
 from libc.stdint cimport uint64_t
 
-from fdx._kernels.book cimport NOTHING, Method, Outcome
+from fdx._kernels.book cimport ESCROWED, NOTHING, Method, Outcome, Terms
 
 cdef enum:
     MOST_CELLS = 32768  # that refinement may reach
@@ -22,12 +23,12 @@ cdef struct Linear:
     double constant, slope
 
 cdef struct Shape:
-    # Solves of one shape can share a vector. There is no padding, so shapes compare as bytes.
+    # Solves of one shape can share a vector. Shapes are zeroed whole, and compare as bytes.
     uint64_t shares  # a hash of the steps in each interval where those differ, or of the shapes of the parts
     int cells, steps, intervals  # `steps` is for each interval, unless `shares` is set
     signed char kernel, scheme, beyond, spacing
     signed char edges[2]
-    signed char american, graded, fitted, varying, free_steps, spare
+    signed char american, graded, fitted, varying, free_steps, padding
 
 cdef struct Reading:
     double value, slope, bend  # V, S V' and S^2 V''
@@ -58,6 +59,7 @@ cdef struct Task:
     double bounds[2]  # of the value
     Linear apart  # paid at expiry, and left off the grid: in the row's own terms
     double tol, truncation, size, deviation, error
+    double caution  # a factor on the error estimate
     double resolved  # the spacing from which the error follows its expansion
     double length  # in log X, over which the value changes near the spot
 
@@ -116,3 +118,30 @@ cdef inline Shape shape_on(const Task* task, int level) noexcept nogil:
     shape.cells <<= level
     shape.steps <<= level * (task.step_factor // 2)
     return shape
+
+
+cdef inline bint exercisable(const Task* task) noexcept nogil:
+    return task.row.terms.exercise_from < task.row.terms.expiry or task.row.book.exercise.count
+
+
+cdef bint can_run_dry(const Task* task, double distance) noexcept nogil:
+    """Whether cash dividends can take the whole spot within `distance` standard deviations."""
+    if not task.life.cash or task.row.book.dividend_model == ESCROWED:
+        return False
+    return lowest_spot(task, distance) * task.row.terms.spot < task.life.cash
+
+
+cdef inline double lowest_spot(const Task* task, double distance) noexcept nogil:
+    return exp(task.life.lowest[0] - distance * task.deviation)
+
+
+cdef inline double deviations(double size, double tol) noexcept nogil:
+    """How far out, in standard deviations, a payment of this size stops mattering."""
+    return sqrt(clamp(2 * log(size / tol + 1) + 4.5, 12, 81))
+
+
+cdef void move_level(Terms* terms, double level) noexcept nogil:
+    """A reflecting level takes the strike and the payoff's constant with it."""
+    cdef double scale = level / (terms.lower if terms.lower > 0 else terms.upper)
+    terms.strike, terms.constant = terms.strike * scale, terms.constant * scale
+    terms.lower, terms.upper = terms.lower * scale, terms.upper * scale

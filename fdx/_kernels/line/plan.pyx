@@ -1,12 +1,9 @@
 # From a row to a task: what goes on the grid, in which numeraire, and by which scheme.
 
-from libc.math cimport INFINITY, exp, fabs, log, sqrt
+from libc.math cimport INFINITY, exp, fabs, sqrt
 from libc.string cimport memset
 
-from fdx._kernels.book cimport (
-    ABSORB, ACTIVATE, BARRIER, BDF2, BDF3, DIRICHLET, DISCOUNT, ESCROWED, EXPLICIT, IMPLICIT, MIRROR, NOTHING, PADE,
-    REFLECT, Book, Method, Terms,
-)
+from fdx._kernels.book cimport ABSORB, ACTIVATE, DISCOUNT, NOTHING, REFLECT, Book, Method, Terms
 
 
 cdef bint is_sound(const Terms* terms) noexcept nogil:
@@ -23,11 +20,12 @@ cdef bint needs_grid(Task* task) noexcept nogil:
     """Settle what today's spot decides, and say whether anything is left that is not an exact limit."""
     cdef Row* row = &task.row
     cdef bint watched = row.beyond != NOTHING and (watched_always(task) or date_at(row, 0).monitor)
-    if watched and row.beyond in (ABSORB, ACTIVATE) and is_beyond(row, row.terms.spot):
+    cdef bint beyond = watched and is_beyond(row, row.terms.spot)
+    if beyond and row.beyond in (ABSORB, ACTIVATE):
         if row.beyond == ABSORB:
             return False
         row.beyond = NOTHING
-    task.proportional = row.beyond == REFLECT and watched and not watched_always(task) and is_beyond(row, row.terms.spot)
+    task.proportional = row.beyond == REFLECT and beyond and not watched_always(task)
     if task.proportional:
         move_level(&row.terms, row.terms.spot)
     if row.beyond == DISCOUNT and row.terms.penalty == 0:
@@ -38,13 +36,6 @@ cdef bint needs_grid(Task* task) noexcept nogil:
     return task.life.variance > 1e-26
 
 
-cdef void move_level(Terms* terms, double level) noexcept nogil:
-    """A reflecting level takes the strike and the payoff's constant with it."""
-    cdef double scale = level / (terms.lower if terms.lower > 0 else terms.upper)
-    terms.strike, terms.constant = terms.strike * scale, terms.constant * scale
-    terms.lower, terms.upper = terms.lower * scale, terms.upper * scale
-
-
 cdef void begin_legs(Task* task) noexcept nogil:
     """A European knock-in is the option itself, less a knock-out with the rebate deferred, plus the rebate."""
     cdef const Book* book = task.row.book
@@ -53,10 +44,6 @@ cdef void begin_legs(Task* task) noexcept nogil:
         task.legs = 2
     task.leg = 0
     memset(&task.outcome, 0, sizeof(task.outcome))
-
-
-cdef inline bint exercisable(const Task* task) noexcept nogil:
-    return task.row.terms.exercise_from < task.row.terms.expiry or task.row.book.exercise.count
 
 
 cdef void plan(Task* task) noexcept nogil:
@@ -87,16 +74,6 @@ cdef void plan(Task* task) noexcept nogil:
         lay_out_tree(task)
     else:
         lay_out_grid(task)
-
-
-cdef inline bint is_american(const Task* task) noexcept nogil:
-    """Whether the march needs a floor. A plain option needs none where exercise between dates never pays."""
-    cdef const Book* book = task.row.book
-    if task.row.terms.exercise_from >= task.row.terms.expiry:
-        return False
-    if book.custom or book.method.textbook or task.row.beyond not in (NOTHING, ACTIVATE):
-        return True
-    return not task.life.idle[task.row.terms.side > 0]
 
 
 cdef void state_payoff(Task* task) noexcept nogil:
@@ -134,7 +111,7 @@ cdef void state_payoff(Task* task) noexcept nogil:
     if task.row.beyond != NOTHING:
         task.lower = state_of(task, terms.upper if task.mirrored else terms.lower)
         task.upper = state_of(task, terms.lower if task.mirrored else terms.upper)
-    set_bounds(task)
+    set_bounds(task, sign * (terms.constant + terms.slope * strike) if strike < INFINITY else 0)
 
 
 cdef inline double forward(const Task* task) noexcept nogil:
@@ -151,35 +128,18 @@ cdef bint is_european(const Task* task) noexcept nogil:
     return not can_run_dry(task, deviations(task.life.cash / task.row.terms.spot, task.tol / 100))
 
 
-cdef bint can_run_dry(const Task* task, double distance) noexcept nogil:
-    """Whether cash dividends can take the whole spot within `distance` standard deviations."""
-    if not task.life.cash or task.row.book.dividend_model == ESCROWED:
-        return False
-    return lowest_spot(task, distance) * task.row.terms.spot < task.life.cash
-
-
-cdef inline double lowest_spot(const Task* task, double distance) noexcept nogil:
-    return exp(task.life.lowest[0] - distance * task.deviation)
-
-
-cdef inline double deviations(double size, double tol) noexcept nogil:
-    """How far out, in standard deviations, a payment of this size stops mattering."""
-    return sqrt(clamp(2 * log(size / tol + 1) + 4.5, 12, 81))
-
-
-cdef void set_bounds(Task* task) noexcept nogil:
-    """No-arbitrage bounds, for payoffs that are zero above the strike."""
+cdef void set_bounds(Task* task, double at_strike) noexcept nogil:
+    """No-arbitrage bounds, for a payoff that is zero above the strike, and worth `at_strike` in money just below."""
     cdef const Book* book = task.row.book
-    cdef double at_strike, discount
+    cdef double discount
     task.bounds[0], task.bounds[1] = -INFINITY, INFINITY
     if book.custom or book.method.textbook or book.timed_rebate:
         return
     if task.row.beyond == REFLECT:
         task.bounds[0] = 0 if task.row.terms.extra_slope == 0 or watched_always(task) else -INFINITY
         return
-    at_strike = task.below.constant
-    if task.below.slope:
-        at_strike = 0 if task.below.constant else task.below.slope * exp(smaller(task.strike, 700))
+    if at_strike:
+        at_strike /= task.row.terms.strike if task.mirrored else task.row.terms.spot
     discount = -task.life.accrued[task.mirrored]
     if exercisable(task):
         discount = larger(0, -task.life.least_rate[task.mirrored] * task.row.terms.expiry)
@@ -188,60 +148,3 @@ cdef void set_bounds(Task* task) noexcept nogil:
         task.bounds[0] = smaller(0, smaller(task.below.constant, at_strike)) * discount
     if task.row.beyond == NOTHING or task.row.terms.rebate <= 0:
         task.bounds[1] = larger(0, larger(task.below.constant, at_strike)) * discount
-
-
-cdef void choose_scheme(Task* task) noexcept nogil:
-    cdef const Book* book = task.row.book
-    cdef const Method* method = &book.method
-    cdef Shape* shape = &task.shape
-    cdef int beyond = task.row.beyond, side
-    cdef bint custom_floor = book.custom and exercisable(task)
-    memset(shape, 0, sizeof(Shape))
-    shape.beyond, shape.intervals, shape.american = beyond, task.life.intervals, is_american(task)
-    shape.varying = book.local_vol or (book.dividend_model == ESCROWED and task.life.cash > 0)
-    shape.spacing = MAPPED if method.in_spot or method.concentration > 1 else EVEN
-    if method.listed.count or (custom_floor and book.breaks.count and not method.textbook):
-        shape.spacing = IRREGULAR
-    for side in range(2):
-        shape.edges[side] = method.boundary if method.textbook else DIRICHLET
-        if watched_always(task) and has_level(task.upper if side else task.lower):
-            if beyond == REFLECT:
-                shape.edges[side] = MIRROR
-            elif beyond == ABSORB and not method.listed.count:
-                shape.edges[side] = BARRIER
-
-    shape.kernel, task.order, task.step_factor = GENERAL, 2, 2
-    if method.textbook:
-        shape.scheme = method.scheme
-        if method.tree:
-            shape.kernel = LATTICE
-        elif method.scheme in (EXPLICIT, IMPLICIT):
-            task.step_factor = 4
-        else:
-            shape.graded = shape.american & (not one_grid(method))
-    elif shape.varying or shape.spacing == IRREGULAR:
-        shape.scheme, shape.graded = BDF2, True
-    else:
-        shape.fitted = True
-        shape.graded = shape.american | book.timed_rebate | method.whole
-        shape.scheme = BDF3 if shape.graded else PADE
-        if shape.american:
-            # With a rate that is not negative, a put's exercise region is one interval that reaches down to zero.
-            if beyond == NOTHING and not book.custom and task.life.least_rate[task.mirrored] >= 0:
-                shape.kernel, task.order = UNIFORM_WITH_FLOOR, 3
-        elif beyond != ACTIVATE:
-            shape.kernel = GENERAL if beyond == DISCOUNT else UNIFORM
-            task.order = 3 if shape.graded or beyond == DISCOUNT else 4
-        task.order = 2 if custom_floor else task.order
-        if method.general:
-            shape.kernel, task.order = GENERAL, 2 if shape.american else task.order
-    if shape.american and shape.graded and not (method.whole or book.custom):
-        shape.free_steps = 2
-
-    # Where a kink or a jump falls between nodes untreated, levels can agree by chance.
-    task.rough = <bint>(
-        method.textbook or custom_floor or shape.varying or (shape.american and shape.kernel == GENERAL)
-        or (pays_dividends(&task.life) and (watched_always(task) or can_run_dry(task, 3.5)))
-        or (book.dividend_count and date_at(&task.row, task.row.terms.expiry).dividend)
-        or (beyond != NOTHING and book.exercise.count)
-    )
