@@ -27,7 +27,8 @@ if only := os.environ.get("FDX_BUILD_ISA"):
     INSTRUCTION_SETS = {name: INSTRUCTION_SETS[name] for name in only.split(",")}
 
 # Kernels fuse a multiply and an add only where they say so, which keeps results independent of the optimiser.
-FLAGS = ["-ffp-contract=off", "-fno-math-errno", "-Wno-unused-function"]
+# They index a struct's fields as an array, which strict aliasing forbids, and Clang acts on that.
+FLAGS = ["-ffp-contract=off", "-fno-strict-aliasing", "-fno-math-errno", "-Wno-unused-function"]
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if CHECKED else []
 FLAGS += ["-O1", "-g", "-UNDEBUG", "-DFDX_CHECKED", *SANITIZERS] if CHECKED else ["-O2", "-g0"]
 DIRECTIVES = {
@@ -46,7 +47,7 @@ def compiled(name, source, flags=()):
         name,
         [str(source)],
         include_dirs=[str(KERNELS)],
-        depends=[str(header) for header in KERNELS.glob("*.h")],
+        depends=["setup.py", *map(str, KERNELS.glob("*.h"))],
         extra_compile_args=[*FLAGS, *flags],
         extra_link_args=SANITIZERS,
     )
