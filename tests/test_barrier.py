@@ -144,3 +144,12 @@ def test_no_volatility_follows_the_one_path():
 def test_bad_terms_are_named(terms, message):
     with pytest.raises(ValueError, match=message):
         fdx.price(fdx.Barrier(fdx.Vanilla("call", 100, 1.0), **terms), MARKET)
+
+
+@pytest.mark.parametrize("vol", [1e-12, 1e-4, 1e-3])
+def test_greeks_stay_sound_as_volatility_vanishes(vol):
+    """The rebate is paid when the forward reaches the barrier, so it is worth 2 spot / 103."""
+    contract = fdx.Barrier(fdx.Vanilla("call", 100, 1.0), upper=103, rebate=2)
+    result = fdx.price(contract, fdx.Market(100, vol, 0.1), greeks="all")
+    assert (result.price, result.delta) == pytest.approx((200 / 103, 2 / 103), abs=1e-4)
+    assert (result.gamma, result.theta, result.vega, result.rho) == pytest.approx((0, 0, 0, 0), abs=0.02)

@@ -129,3 +129,20 @@ def test_a_lookback_takes_proportional_dividends_and_says_why_not_cash():
 def test_impossible_dividends_are_named(dividends, model, message):
     with pytest.raises(ValueError, match=message):
         fdx.price(fdx.Vanilla("put", 100, 1.0), market(dividends, model))
+
+
+@pytest.mark.parametrize(
+    ("contract", "market", "expected"),
+    [
+        # A dividend that can jump the barrier, one on the day of expiry, and ones that surely take the whole spot.
+        (fdx.Barrier(fdx.Vanilla("put", 100, 1.0, "american"), 85), fdx.Market(100, 0.25, 0.05, 0, [(0.5, 2)]), 8.0043),
+        (fdx.Digital("call", 95.4, 0.095, "asset"), fdx.Market(100, 0.153, 0.014, 0, [(0.095, 2.922)]), 64.0608),
+        (
+            fdx.Vanilla("put", 102.77, 0.009, (0.001, 0.004, 0.007)),
+            fdx.Market(100, 0.225, 0.033, 0, [(0.000114, 32.186), (0.003, 30.077), (0.00626, 37.515), (0.008, 24.876)]),
+            102.7425,
+        ),
+    ],
+)
+def test_dividends_that_leave_a_jump_or_a_kink(contract, market, expected):
+    assert fdx.price(contract, market).price == pytest.approx(expected, abs=1e-3)

@@ -134,7 +134,7 @@ cdef void lay_interior(March* m, const Layer* layer, const Stage* stage, const v
     cdef Tridiagonal mass = interior_of(m, &m.mass), generator = interior_of(m, &m.generator)
     cdef bint lumped = not m.shape.fitted and m.shape.scheme != COMPACT
     cdef const vec* u1 = layer.levels[1].values
-    cdef const vec* u2 = layer.levels[2].values if stage.weights[2] else u1
+    cdef const vec* u2 = layer.levels[2 if stage.weights[2] else 1].values
     cdef vec* mix = known if lumped else m.scratch[1]
     cdef vec explicit = stage.explicit * m.length
     cdef vec weights[3]

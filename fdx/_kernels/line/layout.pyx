@@ -36,7 +36,7 @@ cdef inline double unmapped(const Task* task, double even) noexcept nogil:
 
 cdef void lay_out_grid(Task* task) noexcept nogil:
     cdef const Method* method = &task.row.book.method
-    cdef double size = task.size, distance = deviations(size, task.tol)
+    cdef double size = task.size, distance = reach_for(task)
     cdef int side
     task.truncation = smaller(task.tol / 25, size / 10)
     choose_frame(task)

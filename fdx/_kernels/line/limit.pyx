@@ -176,6 +176,21 @@ cdef int price_limit(const Row* row, Outcome* outcome) except -1 nogil:
     return 0
 
 
+cdef int doubt_of_limit(const Row* row, double deviation, double* doubt) except -1 nogil:
+    """How far the one path's value may be off when a trace of volatility is left: without bound if it is not straight
+    across all the paths. A grid so fine would lose the Greeks in rounding."""
+    cdef double spot = row.terms.spot, size = fabs(row.terms.constant) + fabs(row.terms.slope) * spot
+    cdef double values[3]
+    cdef bint ignored = False
+    cdef int i
+    for i in range(3):
+        follow(row, spot * (1 + 9 * (i - 1) * deviation), Bump(0, 0), &values[i], &ignored)
+    doubt[0] = fabs(values[2] - values[0]) + size * deviation
+    if fabs(values[0] - 2 * values[1] + values[2]) > 1e-3 * doubt[0] + 1e-15 * (size + fabs(values[1])):
+        doubt[0] = INFINITY
+    return 0
+
+
 cdef inline double time_decay(const Row* row, Rates now, double value, double slope, double bend) noexcept nogil:
     """Theta from the equation, given V, S V' and S^2 V''."""
     if row.beyond == DISCOUNT and is_beyond(row, row.terms.spot):

@@ -10,7 +10,7 @@ cdef Bump bump_for(const Task* task, bint vega) noexcept nogil:
     cdef double size = 1e-4 if task.shape.american else 2e-6, expiry = task.row.terms.expiry
     if vega:
         return Bump(size * task.deviation / sqrt(expiry), 0)
-    return Bump(0, size * clamp(task.deviation, 1e-4, 0.5) / larger(expiry, 0.1))
+    return Bump(0, size * clamp(task.deviation, smaller(1e-4, 1e3 * task.deviation), 0.5) / larger(expiry, 0.1))
 
 
 cdef Reading conclusion(const Task* task, const Reading* readings) noexcept nogil:

@@ -13,12 +13,12 @@ cdef bint splits_life(const Task* task) noexcept nogil:
         return False
     if book.method.textbook or book.method.whole or book.timed_rebate or task.life.intervals > 1:
         return False
-    return fabs(drift_of(task)) > 2 * (deviations(task.size, task.tol) + 1) * task.deviation
+    return fabs(drift_of(task)) > 2 * (reach_for(task) + 1) * task.deviation
 
 
 cdef Span window_of(const Task* task, double level) noexcept nogil:
     """When the band of paths touches a level, in fractions of the life: |drift t - level| < distance sqrt(t)."""
-    cdef double drift = fabs(drift_of(task)), distance = (deviations(task.size, task.tol) + 1) * task.deviation
+    cdef double drift = fabs(drift_of(task)), distance = (reach_for(task) + 1) * task.deviation
     cdef double ahead = larger(level * drift_of(task) / drift, 0), root = sqrt(distance * distance + 4 * drift * ahead)
     cdef Span window = Span(((root - distance) / (2 * drift)) ** 2, ((root + distance) / (2 * drift)) ** 2)
     window.low = smaller(window.low, 1 - 2 * distance / drift)  # long enough to smooth what happens at its end
@@ -72,7 +72,7 @@ cdef void add_part(Task* task, double start, double end, bint at_rest) noexcept 
     """A task like its owner, with X counted from where the drift has taken the paths by `start`."""
     cdef Task* part = &task.parts[task.part_count]
     cdef double centre = drift_of(task) * start, scale = exp(centre), middle = drift_of(task) * (start + end) / 2
-    cdef double distance = deviations(task.size, task.tol)
+    cdef double distance = reach_for(task)
     cdef double band = 2 * (distance + 1) * task.deviation * sqrt(end) + fabs(drift_of(task)) * (end - start) / 2
     task.part_count += 1
     part[0] = task[0]

@@ -36,6 +36,20 @@ cdef bint needs_grid(Task* task) noexcept nogil:
     return task.life.variance > 1e-26
 
 
+cdef int priced_as_limit(Task* task) except -1 nogil:
+    """1 if the row needs no grid, and its outcome is now known."""
+    cdef double doubt = 0
+    if needs_grid(task):
+        if task.life.variance > 1e-16 or task.row.book.method.textbook or task.row.book.method.whole:
+            return 0
+        doubt_of_limit(&task.row, sqrt(task.life.variance), &doubt)
+        if not doubt <= task.row.terms.tol:
+            return 0
+    price_limit(&task.row, &task.outcome)
+    task.outcome.error = doubt
+    return 1
+
+
 cdef void begin_legs(Task* task) noexcept nogil:
     """A European knock-in is the option itself, less a knock-out with the rebate deferred, plus the rebate."""
     cdef const Book* book = task.row.book

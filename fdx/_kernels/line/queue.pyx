@@ -80,14 +80,12 @@ cdef int admit(Queue* queue, Py_ssize_t index) except -1 nogil:
     count_work(&queue.march, 200 * dates * (1 + book.dividend_count))
     if not is_sound(&task.row.terms):
         task.outcome = failure(INVALID_INPUT)
-    elif needs_grid(task):
+    elif not priced_as_limit(task):
         begin_legs(task)
         plan(task)
         enqueue(queue, task, 0, task.level, Bump(0, 0), task.readings)
         task.waiting = 0
         return 0
-    else:
-        price_limit(&task.row, &task.outcome)
     release(queue, task)
     return 0
 

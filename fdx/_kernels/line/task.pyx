@@ -140,6 +140,11 @@ cdef inline double deviations(double size, double tol) noexcept nogil:
     return sqrt(clamp(2 * log(size / tol + 1) + 4.5, 12, 81))
 
 
+cdef inline double reach_for(const Task* task) noexcept nogil:
+    """In standard deviations. An error made over a short length is a large one in delta, so that counts too."""
+    return deviations(task.size, task.tol * smaller(30 * task.deviation, 1))
+
+
 cdef void move_level(Terms* terms, double level) noexcept nogil:
     """A reflecting level takes the strike and the payoff's constant with it."""
     cdef double scale = level / (terms.lower if terms.lower > 0 else terms.upper)
