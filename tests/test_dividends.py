@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from closed_forms import black_scholes, lookback
+from closed_forms import black_scholes, digital, lookback
 from plain_grid import assert_agrees
 from scipy.integrate import quad
 
@@ -136,7 +136,11 @@ def test_impossible_dividends_are_named(dividends, model, message):
     [
         # A dividend that can jump the barrier, one on the day of expiry, and ones that surely take the whole spot.
         (fdx.Barrier(fdx.Vanilla("put", 100, 1.0, "american"), 85), fdx.Market(100, 0.25, 0.05, 0, [(0.5, 2)]), 8.0043),
-        (fdx.Digital("call", 95.4, 0.095, "asset"), fdx.Market(100, 0.153, 0.014, 0, [(0.095, 2.922)]), 64.0608),
+        (
+            fdx.Digital("call", 95, 0.1, "asset"),
+            fdx.Market(100, 0.15, 0.01, 0, [(0.1, 3)]),
+            digital("call", 98, 0.1, 100, 0.15, 0.01, pays="asset") - 3 * digital("call", 98, 0.1, 100, 0.15, 0.01),
+        ),
         (
             fdx.Vanilla("put", 102.77, 0.009, (0.001, 0.004, 0.007)),
             fdx.Market(100, 0.225, 0.033, 0, [(0.000114, 32.186), (0.003, 30.077), (0.00626, 37.515), (0.008, 24.876)]),

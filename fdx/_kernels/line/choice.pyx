@@ -84,4 +84,4 @@ cdef void expect_convergence(Task* task) noexcept nogil:
     if book.method.textbook and exercisable(task):  # nothing places the boundary between nodes
         task.caution = 3
     if last_dividend:  # the payoff is moved before it has diffused, which is of first order for a jump
-        task.caution *= 2
+        task.caution = 4

@@ -37,14 +37,13 @@ cdef inline double unmapped(const Task* task, double even) noexcept nogil:
 cdef void lay_out_grid(Task* task) noexcept nogil:
     cdef const Method* method = &task.row.book.method
     cdef double size = task.size, distance = reach_for(task)
-    cdef int side
     task.truncation = smaller(task.tol / 25, size / 10)
     choose_frame(task)
     cdef Span domain = choose_domain(task, distance)
-    if method.highest:
-        for side in range(2):
-            if task.shape.edges[side] not in (BARRIER, MIRROR):
-                (&domain.low)[side] = state_of(task, method.highest if side != task.mirrored else method.lowest)
+    if method.highest and task.shape.edges[0] not in (BARRIER, MIRROR):
+        domain.low = state_of(task, method.highest if task.mirrored else method.lowest)
+    if method.highest and task.shape.edges[1] not in (BARRIER, MIRROR):
+        domain.high = state_of(task, method.lowest if task.mirrored else method.highest)
     count_nodes_and_steps(task, domain, size / task.tol)
     task.length = smaller(sqrt(task.life.shortest_gap), smaller((domain.high - domain.low) / 6, 1))
     # Where drift swamps diffusion the spot would fall on an open edge, whose value is only a guess.

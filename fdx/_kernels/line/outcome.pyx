@@ -100,7 +100,7 @@ cdef void keep_within_bounds(const Task* task, Reading* result) noexcept nogil:
     """The true values lie within these bounds, so this can only bring a reading closer."""
     cdef const Terms* terms = &task.row.terms
     cdef double steepest
-    cdef bint call_or_put = terms.slope and terms.constant + terms.slope * terms.strike == 0
+    cdef bint call_or_put = terms.slope and fabs(terms.constant + terms.slope * terms.strike) < 1e-15 * terms.strike
     if call_or_put and task.bounds[1] < INFINITY and task.row.beyond == NOTHING:
         steepest = larger(0, -task.life.least_rate[1] * terms.expiry)
         steepest = exp(steepest) if steepest else 1

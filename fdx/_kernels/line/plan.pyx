@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, exp, fabs, sqrt
 from libc.string cimport memset
 
-from fdx._kernels.book cimport ABSORB, ACTIVATE, DISCOUNT, NOTHING, REFLECT, Book, Method, Terms
+from fdx._kernels.book cimport ABSORB, ACTIVATE, DISCOUNT, ESCROWED, NOTHING, REFLECT, Book, Method, Terms
 
 
 cdef bint is_sound(const Terms* terms) noexcept nogil:
@@ -64,18 +64,18 @@ cdef void plan(Task* task) noexcept nogil:
     """Make the task's current leg ready to march."""
     cdef Row* row = &task.row
     cdef const Method* method = &row.book.method
-    cdef int surveyed = row.beyond
     task.apart = Linear(row.terms.extra_constant, row.terms.extra_slope)
     if task.legs == 2:
         row.beyond, row.deferred = ABSORB if task.leg else NOTHING, True
         task.apart.constant = 0 if task.leg else row.terms.rebate
-        surveyed = -1
-        if task.leg:
-            survey(row, Bump(0, 0), &task.life)
+        survey(row, Bump(0, 0), &task.life)
+    cdef int surveyed = row.beyond  # monitoring dates count only while the levels do
     task.tol = row.terms.tol / row.terms.spot / task.legs
     task.deviation = sqrt(task.life.variance)
     task.level, task.part_count, task.handed = max(method.only_level - 1, 0), 0, False
     task.spread, task.size = 0, size_of_payoff(task)
+    if row.book.dividend_count:
+        fold_last_dividend(task)
     drop_far_levels(task)
     if row.beyond != surveyed:
         survey(row, Bump(0, 0), &task.life)
@@ -88,6 +88,20 @@ cdef void plan(Task* task) noexcept nogil:
         lay_out_tree(task)
     else:
         lay_out_grid(task)
+
+
+cdef void fold_last_dividend(Task* task) noexcept nogil:
+    """A dividend at expiry only moves a linear payoff, unless exercise or a barrier also sees the spot before it."""
+    cdef Row* row = &task.row
+    cdef Date date = date_at(row, row.terms.expiry)
+    if not date.dividend or row.book.custom or row.book.dividend_model == ESCROWED or can_run_dry(task, 9):
+        return
+    if task.legs == 1 and row.beyond in (NOTHING, DISCOUNT) and not exercisable(task):
+        row.terms.strike = (row.terms.strike + date.cash) / date.keep
+        row.terms.constant -= row.terms.slope * date.cash
+        row.terms.slope *= date.keep
+        row.ends_ex_dividend = True
+        survey(row, Bump(0, 0), &task.life)
 
 
 cdef void state_payoff(Task* task) noexcept nogil:

@@ -74,7 +74,7 @@ cdef int admit(Queue* queue, Py_ssize_t index) except -1 nogil:
         queue.tasks_used += 1
     book.read(book, index, &task.row.terms)
     task.row.book, task.row.index, task.row.beyond, task.row.deferred = book, index, book.beyond, book.deferred
-    task.row.return_count = 0
+    task.row.return_count, task.row.ends_ex_dividend = 0, False
     queue.march.book, queue.march.work_done = book, &queue.work_done
     cdef Py_ssize_t dates = 1 + book.exercise.count + book.monitoring.count + book.dividend_count
     count_work(&queue.march, 200 * dates * (1 + book.dividend_count))

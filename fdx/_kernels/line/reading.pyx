@@ -142,6 +142,8 @@ cdef void keep_clear_of_floor(
             if not excess(m, values, i, node + direction * j * stride):
                 node += direction * j
                 reading.near_floor = True
-                if not (node in (0, m.n - 1) and m.shape.edges[direction > 0] == BARRIER):
-                    (&window.low)[direction > 0] = node - direction
+                if direction < 0 and (node > 0 or m.shape.edges[0] != BARRIER):
+                    window.low = node + 1
+                if direction > 0 and (node < m.n - 1 or m.shape.edges[1] != BARRIER):
+                    window.high = node - 1
                 break

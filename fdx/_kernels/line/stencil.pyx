@@ -122,8 +122,8 @@ cdef Scheme1D textbook_row(const March* m, Py_ssize_t j, const vec* half_varianc
     row.mass = compact_mass(a, b, down, up) if compact else weights_of(splat(0), splat(0), 1)
     for k in range(3):
         scale = down if k == 0 else up if k == 2 else splat(0)
-        first += (&row.mass.lower)[k] * b[k]
-        second += (&row.mass.lower)[k] * 2 * (a[k] + b[k] * scale)
+        gain = row.mass.lower if k == 0 else row.mass.upper if k == 2 else row.mass.diagonal
+        first, second = first + gain * b[k], second + gain * 2 * (a[k] + b[k] * scale)
     row.spatial = with_moments(first, second, down, up)
     drift[0] = with_moments(m.spots[j] if in_spot else splat(1), splat(0), down, up)
     excess = m.carry * (not compact)

@@ -25,6 +25,7 @@ cdef struct Row:
     Py_ssize_t index
     int beyond  # the book's, unless the levels have been found not to matter
     bint deferred
+    bint ends_ex_dividend  # a dividend at expiry has been worked into the payoff
     int return_count
     double returns[MOST_RETURNS]  # see `find_returns`
 
@@ -120,7 +121,7 @@ cdef Date date_at(const Row* row, double time) noexcept nogil:
     cdef Date date = Date(has_date(&book.exercise, expiry, time), False, False, 1, 0)
     cdef Py_ssize_t i
     date.monitor = row.beyond != NOTHING and has_date(&book.monitoring, expiry, time)
-    for i in range(book.dividend_count):
+    for i in range(0 if row.ends_ex_dividend and time == expiry else book.dividend_count):
         due, amount = cell(&book.dividends[2 * i], row.index), cell(&book.dividends[2 * i + 1], row.index)
         if due > 0 and amount > 0 and time > 0 and time - slack <= due <= time + slack:
             date.dividend = True
