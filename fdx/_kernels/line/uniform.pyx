@@ -38,7 +38,24 @@ cdef inline Weights implicit_row(const Scheme1D* row, vec implicit, vec rate) no
 
 
 cdef inline vec mixed(const vec* weights, const vec* u0, const vec* u1, const vec* u2, Py_ssize_t j) noexcept nogil:
-    return madd(weights[2], u2[j], madd(weights[1], u1[j], weights[0] * u0[j]))
+    cdef vec sum = madd(weights[1], u1[j], weights[0] * u0[j])
+    return madd(weights[2], u2[j], sum) if u2 else sum
+
+
+cdef inline vec eliminate_uniform(
+    const Uniform* uniform, const vec* weights, const vec* u0, const vec* u1, const vec* u2,
+    const vec* pivot, vec up, vec y, vec* out, Py_ssize_t n,
+) noexcept nogil:
+    """Down from the last row's `y` to node 1, whose own is returned. `out` may be one of the inputs."""
+    cdef vec above = mixed(weights, u0, u1, u2, n - 1), here = mixed(weights, u0, u1, u2, n - 2), below
+    cdef vec mass_lower = uniform.mass_lower, mass_upper = uniform.mass_upper
+    cdef Py_ssize_t j
+    out[n - 1] = y
+    for j in range(n - 2, 0, -1):
+        below = mixed(weights, u0, u1, u2, j - 1)
+        y = out[j] = madd(up * pivot[j], y, pivot[j] * madd(mass_lower, below, madd(mass_upper, above, here)))
+        above, here = here, below
+    return y
 
 
 cdef void step_uniform(March* m, const Uniform* uniform, const Stage* stage, const vec* edge) noexcept nogil:
@@ -55,7 +72,7 @@ cdef void step_uniform(March* m, const Uniform* uniform, const Stage* stage, con
     cdef vec diagonal[2]
     cdef vec inner[2]
     cdef vec known[2]
-    cdef vec above, here, below, p, y
+    cdef vec here, p, next_p, y
     cdef int side
     for j in range(3):
         weights[j] = splat(stage.weights[j])
@@ -73,15 +90,23 @@ cdef void step_uniform(March* m, const Uniform* uniform, const Stage* stage, con
             p = pivot[j] = splat(1) / madd(-row.upper * row.lower, p, row.diagonal)
         pivot[0] = splat(1) / (diagonal[0] - inner[0] * row.lower * p)
 
-    above, here = mixed(weights, u0, u1, out, n - 1), mixed(weights, u0, u1, out, n - 2)
-    y = out[n - 1] = known[1] * pivot[n - 1]
-    for j in range(n - 2, 0, -1):
-        below, p = mixed(weights, u0, u1, out, j - 1), pivot[j]
-        y = out[j] = madd(-row.upper * p, y, p * madd(mass.lower, below, madd(mass.upper, above, mass.diagonal * here)))
-        above, here = here, below
+    for j in range(3):
+        weights[j] *= mass.diagonal
+    if stage.replaces:  # in place, so that the cache need hold one array less
+        out, layer.levels[0].values = layer.levels[0].values, out
+        layer.levels[2].values = out
+    y = known[1] * pivot[n - 1]
+    if stage.weights[2]:
+        y = eliminate_uniform(uniform, weights, u0, u1, out, pivot, -row.upper, y, out, n)
+    else:
+        y = eliminate_uniform(uniform, weights, u0, u1, NULL, pivot, -row.upper, y, out, n)
     y = out[0] = (known[0] - inner[0] * y) * pivot[0]
-    for j in range(1, n - 1):
-        y = out[j] = madd(-row.lower * pivot[j], y, out[j])
+    for j in range(1, n - 2, 2):  # two nodes at a time, which halves the chain of multiply-adds
+        p, next_p, here = -row.lower * pivot[j], -row.lower * pivot[j + 1], out[j]
+        out[j] = madd(p, y, here)
+        y = out[j + 1] = madd(next_p * p, y, madd(next_p, here, out[j + 1]))
+    if n % 2:
+        y = out[n - 2] = madd(-row.lower * pivot[n - 2], y, out[n - 2])
     out[n - 1] -= inner[1] * pivot[n - 1] * y
 
 
