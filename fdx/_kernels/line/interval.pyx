@@ -109,7 +109,8 @@ cdef inline vec floor_in_force(const March* m, const Stage* stage) noexcept nogi
     troughs, for an error of order h^2. So it waits until they have diffused, which costs one of order h^3."""
     cdef vec variance = m.since_kink + 2 * m.half_variance * m.length * stage.end
     cdef vec settled = m.floor_on * (1 - m.kinked) if stage.step < m.shape.free_steps else m.floor_on
-    return if_less(variance, 0.6 * m.step * m.step, splat(0), settled)
+    cdef double cells = 0.6 if m.shape.free_steps == 2 else 2.4  # squared; a finer tolerance sees fainter ripples
+    return if_less(variance, cells * m.step * m.step, splat(0), settled)
 
 
 cdef void catch_up_with_floor(March* m, vec growth, vec chosen) noexcept nogil:
