@@ -133,6 +133,18 @@ def test_a_prepared_contract_has_pythons_bits_at_any_spot(workspace, contract):
         np.testing.assert_array_equal(reprice(prepared, spot, vol, tol or 0, workspace).item(), outputs(expected))
 
 
+@pytest.mark.parametrize("contract", CONTRACTS, ids=repr)
+def test_a_result_does_not_depend_on_what_the_workspace_held(memory, contract):
+    """The low volatility lets the drift dominate, which takes other paths through the kernels."""
+    prepared = capi.Prepared(contract, fdx.Market(100, rate=0.1))
+    for vol in (0.3, 0.002):
+        results = set()
+        for byte in (0x00, 0x7F, 0xFF):
+            memory[: 16 << 20] = byte
+            results.add(repr(reprice(prepared, 96, vol, 1e-2, (memory.ctypes, memory.size))))
+        assert len(results) == 1
+
+
 @pytest.mark.parametrize(
     ("kind", "strike", "extreme_of"), [("call", None, min), ("put", None, max), ("call", 104, max), ("put", 96, min)]
 )
