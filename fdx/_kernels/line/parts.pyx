@@ -58,6 +58,7 @@ cdef void plan_parts(Task* task) noexcept nogil:
             part.life.shortest_gap = smaller(part.life.shortest_gap, part[1].life.variance)
         lay_out_grid(part)
     task.shape, task.step, task.resolved, task.order = part.shape, part.step, part.resolved, part.order
+    task.step_factor = part.step_factor
     task.rough, task.caution, task.truncation, task.length = part.rough, part.caution, part.truncation, part.length
     for k in range(task.part_count):
         part = &task.parts[k]
