@@ -20,8 +20,8 @@ ROWS = 256
 
 # Contract, settings, solves a step, the levels to time, and for each sweep: (arithmetic instructions, chained latency).
 KERNELS = {
-    "uniform, with a floor": ("american", {}, 1, (2, 3), [(10, LATENCY), (5, LATENCY)]),
-    "uniform": ("european", {}, 5, (2, 3), [(8, LATENCY), (2, LATENCY)]),
+    "uniform, with a floor": ("american", {}, 1, (2, 3), [(10, LATENCY), (5.5, LATENCY / 2)]),
+    "uniform": ("european", {}, 5, (2, 3), [(7, LATENCY), (3, LATENCY / 2)]),
     "general": ("european", {"general": True}, 5, (2, 3), [(3, 0), (3, 0), (3, LATENCY), (2, LATENCY)]),
 }
 

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 from fdx._engine.chunks import thread_count
-from fdx._kernels import AVAILABLE, ISA
+from fdx._kernels import AVAILABLE, FORCED, ISA
 
 
 def get_include() -> str:
@@ -23,7 +23,7 @@ def show_config() -> None:
 
     facts = {
         "fdx": f"{__version__} in {os.path.dirname(__file__)}",
-        "instruction set": ISA + " (set by FDX_ISA)" * bool(os.environ.get("FDX_ISA", "").strip()),
+        "instruction set": ISA + " (set by FDX_ISA)" * bool(FORCED),
         "available": ", ".join(AVAILABLE),
         "threads": thread_count(None),
         "C API": API_VERSION,

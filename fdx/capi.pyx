@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, NAN, isnan
 from libc.stdint cimport SIZE_MAX
 from libc.string cimport memset
 
-from fdx._kernels.binding cimport Bound, entries
+from fdx._kernels.binding cimport Bound, kernels_for
 from fdx._kernels.book cimport RELAX, SOLVE, Book, Column, Entries, Outcome, Systems, Terms
 
 import ctypes
@@ -29,7 +29,7 @@ RESULT = np.dtype(
     [(name, "d") for name in ("price", "error", "delta", "gamma", "theta")] + [("status", "i")], align=True
 )
 
-cdef const Entries* kernels = entries()
+cdef const Entries* kernels = kernels_for(SIZE_MAX >> 1)  # the widest
 cdef double RELATIVE_TOL = job.DEFAULT_TOL
 
 
@@ -130,7 +130,8 @@ cdef int price_rows(Book* book, Request request, void* workspace, size_t size) n
     if not workspace or size < kernels.workspace_size(book) or (book.rows and not request.results):
         return BAD_CALL
     book.source, book.write = &request, write_result
-    (<int (*)(const Book*, void*) noexcept nogil>kernels.price)(book, workspace)  # with no host, it cannot raise
+    # With no host, it cannot raise.
+    (<int (*)(const Book*, void*) noexcept nogil>kernels_for(book.rows).price)(book, workspace)
     return request.worst
 
 

@@ -45,6 +45,8 @@ def test_prices_agree_within_rounding(python, other):
     here, there = (json.loads(python("-c", SCRIPT, FDX_ISA=name)) for name in (ISA, other))
     for name in here:
         np.testing.assert_allclose(there[name], here[name], rtol=0, atol=1e-10, err_msg=name)
+        if {ISA, other} == {"avx2", "avx512"} and not name.startswith("two assets"):
+            assert there[name] == here[name], name  # a small book may run on either
 
 
 @pytest.mark.parametrize("name", AVAILABLE)

@@ -15,12 +15,16 @@ except ModuleNotFoundError as error:
     ) from error
 
 AVAILABLE = [name for name in instruction_sets() if find_spec(f"{__name__}.one_asset_{name}")]
-ISA = os.environ.get("FDX_ISA", "").strip().lower() or (AVAILABLE or instruction_sets())[0]
-if AVAILABLE and ISA not in AVAILABLE:
+FORCED = os.environ.get("FDX_ISA", "").strip().lower()
+ISA = FORCED or next(iter(AVAILABLE), "portable")
+if ISA not in AVAILABLE:
     raise ImportError(f"FDX_ISA is {ISA!r}, but this machine and build offer {', '.join(AVAILABLE)}")
+
+# A few rows leave most of a wide vector empty, and run faster on AVX2. It rounds as AVX-512 does: the bits match.
+NARROW_ISA = "avx2" if not FORCED and "avx2" in AVAILABLE else ISA
 
 
 @cache
-def load(module: str) -> Any:
-    """The build of a vector module for the instruction set in use."""
-    return import_module(f"{__name__}.{module}_{ISA}")
+def load(module: str, isa: str = ISA) -> Any:
+    """A build of a vector module: by default, that for the instruction set in use."""
+    return import_module(f"{__name__}.{module}_{isa}")

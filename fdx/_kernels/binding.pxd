@@ -3,7 +3,7 @@ from cpython.buffer cimport Py_buffer
 from fdx._kernels.book cimport Book, Column, Entries, Numbers, Terms
 
 
-cdef const Entries* entries() except NULL
+cdef const Entries* kernels_for(Py_ssize_t rows) noexcept nogil
 
 
 cdef class Bound:

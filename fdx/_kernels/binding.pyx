@@ -9,16 +9,26 @@ from fdx._kernels.book cimport Method, Outcome, Systems
 
 from array import array
 
-from fdx._kernels import load
+from fdx._kernels import ISA, NARROW_ISA, load
 
 cdef enum:
     TERMS = 20
     ARRAYS = 9  # besides the columns: schedules, curves, breaks and nodes
+    NARROW_ROWS = 4
     KEPT_WORKSPACES = 64
 
 
-cdef const Entries* entries() except NULL:
-    return <const Entries*>PyCapsule_GetPointer(load("one_asset").entries, "fdx.entries")
+cdef const Entries* entries(str isa) except NULL:
+    return <const Entries*>PyCapsule_GetPointer(load("one_asset", isa).entries, "fdx.entries")
+
+
+cdef const Entries* kernels = entries(ISA)
+cdef const Entries* narrow_kernels = entries(NARROW_ISA)
+
+
+cdef const Entries* kernels_for(Py_ssize_t rows) noexcept nogil:
+    """A workspace for the widest build does for any."""
+    return narrow_kernels if rows <= NARROW_ROWS else kernels
 
 
 cdef class Workspace:
@@ -34,7 +44,6 @@ cdef class Workspace:
         PyMem_RawFree(self.memory)
 
 
-cdef const Entries* kernels = entries()
 cdef list idle = []  # workspaces of the usual size, kept because fresh pages are slow
 
 
@@ -159,7 +168,7 @@ cdef class Bound:
                 raise ValueError("the table does not fit the book")
             self.table, self.book.vega, self.book.rho = <double*>view.buf, vega, rho
             with nogil:
-                kernels.price(&self.book, workspace.memory)
+                kernels_for(self.book.rows).price(&self.book, workspace.memory)
         finally:
             PyBuffer_Release(&view)
             if usual and len(idle) < KEPT_WORKSPACES:

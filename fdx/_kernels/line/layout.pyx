@@ -105,7 +105,7 @@ cdef void count_nodes_and_steps(Task* task, Span domain, double digits) noexcept
     if shape.scheme == PADE:
         steps = larger(0.7 * density / sqrt(sqrt(life.kinks)), turns)
     else:
-        steps = 0.5 * smaller(shape.cells, 6 * density) * sqrt(life.longest / task.row.terms.expiry)
+        steps = 0.5 * clamp(shape.cells, 4.8 * density, 6 * density) * sqrt(life.longest / task.row.terms.expiry)
         steps = larger(larger(steps, 3 * turns), 4 if density < 3 else 5)
     shape.steps = rung(smaller(steps, larger(MOST_FIRST_STEPS / life.intervals, 5)))
     shape.free_steps += shape.free_steps > 0 and shape.steps >= 16

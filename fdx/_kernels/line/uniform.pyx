@@ -153,9 +153,11 @@ cdef void step_with_floor(
     first_y = contact(first_y, threshold, curvature(m, slope, first, per_variance), pull)
     m.boundary = first
     y = out[0] = edge[0]
-    for j in range(1, n - 1):
-        x = spots[j]
-        y = out[j] = madd(down, y, if_equal(x, first, first_y, vmax(out[j], madd(gradient, x, constant))))
+    for j in range(1, n - 1, 2):  # two nodes at a time, as above. The second may be the edge, which is set last.
+        here = if_equal(spots[j], first, first_y, vmax(out[j], madd(gradient, spots[j], constant)))
+        above = if_equal(spots[j + 1], first, first_y, vmax(out[j + 1], madd(gradient, spots[j + 1], constant)))
+        out[j] = madd(down, y, here)
+        y = out[j + 1] = madd(down * down, y, madd(down, here, above))
     out[n - 1] = edge[1]
 
 
