@@ -16,7 +16,8 @@ INTEGRAL = {
     "QdFp fast": ql.QdFpAmericanEngine.fastScheme(),
     "QdFp accurate": ql.QdFpAmericanEngine.accurateScheme(),
 }
-GRIDS = {100: 4, 200: 16, 400: 32, 800: 128}  # nodes and steps: on every how-manieth row
+GRIDS = (100, 200, 400, 800)  # nodes, and as many steps
+EVERY = 23  # the grids are slow, and price one row in so many
 
 
 def american(row):
@@ -30,9 +31,9 @@ def compare(name):
         peer: time_peer(book, american, partial(lambda scheme, model: ql.QdFpAmericanEngine(model, scheme), scheme))
         for peer, scheme in INTEGRAL.items()
     }
-    for size, every in GRIDS.items():
+    for size in GRIDS:
         engine = partial(lambda size, model: ql.FdBlackScholesVanillaEngine(model, size, size), size)
-        peers[f"grid {size} x {size}"] = time_peer(book, american, engine, every + 1)
+        peers[f"grid {size} x {size}"] = time_peer(book, american, engine, EVERY)
     print(f"\n{name:20} {'us a row':>9} {'RMS error':>10} | fdx at {'tol':>7} {'us a row':>9} {'RMS error':>10} faster")
     for peer, (time, error) in peers.items():
         tol, own_time, own_error = at_error(book, error)

@@ -52,8 +52,8 @@ def time_fdx(groups, fraction=1e-5):
 
 
 def at_error(groups, error):
-    """fdx at the loosest tolerance, of eight a decade, whose RMS error is at most `error`: that, its time and error."""
-    for fraction in 10 ** np.arange(-3, -9, -0.125):
+    """fdx at the loosest tolerance, of sixteen a decade, whose RMS error is at most `error`: that, its time and error."""
+    for fraction in 10 ** np.arange(-3, -9, -1 / 16):
         prices = [fdx.price(*group[:2], tol=fraction * group.columns["spot"]).price for group in groups]
         if rms(np.concatenate(prices) - joined(groups, "expected")) <= error:
             break

@@ -4,7 +4,9 @@ python bench/exotics.py
 """
 
 import QuantLib as ql
-from common import NAMES, YEAR_ON, at_error, load, payoff, time_fdx, time_peer
+from common import NAMES, YEAR_ON, at_error, best_time, load, payoff, time_fdx, time_peer
+
+import fdx
 
 ROWS = 2048  # each book is repeated to about this many, so that the vectors are full
 
@@ -34,6 +36,8 @@ def main():
     for name in ("barrier_discrete", "lookback_discrete"):
         daily = [group for group in repeated(name, 512) if group.columns["monitoring"] == 252]
         print("{:28} {:9.1f} {:10.1e}".format(f"{name}, daily", *time_fdx(daily)))
+    alone = fdx.Barrier(fdx.Vanilla("call", 100, 1.0), lower=90, monitoring=252), fdx.Market(100, 0.2, 0.05)
+    print(f"{'one daily barrier, alone':28} {best_time(lambda: fdx.price(*alone))[0] * 1e6:9.1f}")
 
 
 if __name__ == "__main__":

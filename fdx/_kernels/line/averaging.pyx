@@ -27,14 +27,15 @@ cdef void mend_cut(
     """`sign * jump` has been added on lane i from node `first` up. Weight it instead for a cut at `position`."""
     cdef double t = position - (first - 1), weight, before = 1, after = 1
     cdef Py_ssize_t j
-    cdef int k, power
+    cdef double square = t * t, fourth = square * square
+    cdef const double* c
+    cdef int k
     if smoothing == UNSMOOTHED or not 0 <= position <= m.n - 1:
         return
     if smoothing == HIGH_ORDER and m.shape.spacing != IRREGULAR:
         for k in range(6):
-            weight = QUINTIC[k][6]
-            for power in range(5, -1, -1):
-                weight = weight * t + QUINTIC[k][power]
+            c = QUINTIC[k]
+            weight = c[0] + t * c[1] + square * (c[2] + t * c[3]) + fourth * (c[4] + t * c[5] + square * c[6])
             j = first - 3 + k
             deposit(m, values, i, j, sign * (weight * (1.0 / 1440) - (k >= 3)) * lane(jump[j], i))
         return
