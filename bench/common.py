@@ -52,7 +52,7 @@ def time_fdx(groups, fraction=1e-5):
 
 
 def at_error(groups, error):
-    """fdx at the loosest tolerance, of sixteen a decade, whose RMS error is at most `error`: that, its time and error."""
+    """The loosest tolerance, of sixteen a decade, whose RMS error is at most `error`; and the time and error there."""
     for fraction in 10 ** np.arange(-3, -9, -1 / 16):
         prices = [fdx.price(*group[:2], tol=fraction * group.columns["spot"]).price for group in groups]
         if rms(np.concatenate(prices) - joined(groups, "expected")) <= error:
