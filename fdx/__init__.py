@@ -14,12 +14,13 @@ from fdx._contracts.vanilla import Vanilla
 from fdx._curves import LocalVol, RateCurve, VolCurve, _VolTable
 from fdx._engine.implied_vol import implied_vol
 from fdx._engine.price import price
-from fdx._engine.solve import solve
-from fdx._engine.two_asset.solution import TwoAssetSolution
 from fdx._market import Market
 from fdx._method import Lattice, Method
-from fdx._result import AccuracyWarning, ImpliedVol, Result, Status
-from fdx._solution import Solution
+from fdx._result import ImpliedVol, Result
+from fdx._solving.solution import Solution
+from fdx._solving.solve import solve
+from fdx._solving.two_asset import TwoAssetSolution
+from fdx._status import AccuracyWarning, Status
 from fdx._two_asset_market import TwoAssetMarket
 
 __version__ = "0.1.0"

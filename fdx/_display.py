@@ -1,13 +1,11 @@
 """Results as a table, in text and in HTML. Only the rows that are shown are ever touched."""
 
-from html import escape
 from math import prod
-from shutil import get_terminal_size
 from typing import Any
 
 import numpy as np
 
-from fdx._result import Status
+from fdx._status import Status
 
 EDGE = 5  # rows shown at each end of a long table
 GAP = "..."
@@ -17,6 +15,8 @@ LONGEST_REASON = 60
 
 def as_text(outputs: Any) -> str:
     """Columns that do not fit the terminal continue below."""
+    from shutil import get_terminal_size  # slow to import, as html is
+
     title, columns = _table(outputs, LONGEST_REASON)
     padded = []
     for name, cells in columns.items():
@@ -33,6 +33,8 @@ def as_text(outputs: Any) -> str:
 
 
 def as_html(outputs: Any) -> str:
+    from html import escape
+
     title, columns = _table(outputs, 10 * LONGEST_REASON)
 
     def line(tag: str, cells: Any) -> str:

@@ -17,7 +17,7 @@ from fdx._engine.chunks import carry_on
 from fdx._engine.host import Host
 from fdx._engine.job import passing
 from fdx._kernels.binding import average_cells, run_systems
-from fdx._result import AccuracyWarning, Status
+from fdx._status import AccuracyWarning, Status
 
 __all__ = ["PsorResult", "cell_average", "explicit_step", "psor", "solve_tridiagonal"]
 

@@ -9,7 +9,8 @@ import numpy as np
 from fdx._arguments import number, word
 from fdx._engine.chunks import progress_bar
 from fdx._engine.price import report, warn
-from fdx._result import Outputs, Result, Status
+from fdx._result import Outputs, Result
+from fdx._status import Status
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

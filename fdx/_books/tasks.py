@@ -15,7 +15,7 @@ from fdx._engine.chunks import thread_count
 from fdx._engine.implied_vol import Quotes, VolFinder
 from fdx._engine.price import DOUBTS, FREE_GREEKS, prepare
 from fdx._engine.pricer import COUNTS, run
-from fdx._result import Status
+from fdx._status import Status
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

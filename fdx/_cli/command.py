@@ -18,7 +18,7 @@ from fdx._cli.options import EXAMPLE
 from fdx._cli.progress import Progress
 from fdx._cli.reader import Batch, Reader
 from fdx._cli.writer import Writer, opened
-from fdx._result import Status
+from fdx._status import Status
 
 MOST_LISTED = 10  # rows of each status
 UNWRITTEN = ("nodes", "steps", "lowest", "highest")

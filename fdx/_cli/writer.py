@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdx._books.layout import key, split_unit
-from fdx._result import Status
+from fdx._status import Status
 
 STATUSES = np.array([str(status) for status in Status], object)
 FORMATS: dict[str, Callable[[float], str]] = {"price": repr, "vol": repr, "error": "%.3g".__mod__}

@@ -15,7 +15,8 @@ from fdx._engine.price import prepare, warn
 from fdx._engine.pricer import Pricer, run
 from fdx._kernels.search import Search
 from fdx._market import Market
-from fdx._result import ImpliedVol, Status
+from fdx._result import ImpliedVol
+from fdx._status import Status
 from fdx._terms import Terms
 
 if TYPE_CHECKING:

@@ -18,7 +18,8 @@ from fdx._engine.two_asset.methods import rules as two_asset_rules
 from fdx._engine.two_asset.pricer import TwoAssetPricer
 from fdx._market import Market
 from fdx._method import PLANE_SCHEMES, Method
-from fdx._result import AccuracyWarning, Result, Status
+from fdx._result import Result
+from fdx._status import AccuracyWarning, Status
 from fdx._two_asset_market import TwoAssetMarket
 
 if TYPE_CHECKING:

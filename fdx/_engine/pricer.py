@@ -7,7 +7,7 @@ import numpy as np
 
 from fdx._arguments import Array
 from fdx._engine.chunks import Poll, carry_on, on_executor, on_threads, progress_bar, split, thread_count
-from fdx._result import Status
+from fdx._status import Status
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -7,7 +7,7 @@ from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
 from fdx._arguments import Array, sequence, whole
-from fdx._solution import Solution
+from fdx._solving.solution import Solution
 
 MOST_POINTS = 25
 NOISE = 1e-3  # of the largest gamma

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from fdx._arguments import Array, number, numbers, sequence, word
 from fdx._engine.job import passing
+from fdx._figures import new_figure
 from fdx._method import SCHEMES
-from fdx._plots import new_figure
 from fdx._terms import positive
 
 DERIVATIVES = 9  # in a truncation error, from the value itself up

@@ -9,7 +9,7 @@ from fdx._contracts.base import dates
 from fdx._engine.chunks import Poll
 from fdx._engine.two_asset.tables import ERROR, LEVEL, READING, TOL, VALUE, payoff
 from fdx._kernels import load
-from fdx._result import Status
+from fdx._status import Status
 
 
 class Compact:

@@ -26,7 +26,7 @@ from fdx._engine.two_asset.tables import (
     payoff,
 )
 from fdx._kernels import load
-from fdx._result import Status
+from fdx._status import Status
 
 LEVELS = (21, 41, 81, 161, 321, 641)  # nodes a side, when the grid is refined to a tolerance
 MOST_WORK = 1e10  # nodes times steps of one level

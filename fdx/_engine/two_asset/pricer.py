@@ -32,7 +32,7 @@ from fdx._engine.two_asset.tables import (
     tabulate,
 )
 from fdx._method import Method
-from fdx._result import Status
+from fdx._status import Status
 
 
 class TwoAssetPricer:

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from fdx._arguments import Array
 from fdx._engine.host import evaluate
-from fdx._engine.remainder import SAME_DATE, accrued, dates_of
-from fdx._engine.surface import Surface
 from fdx._problem import Beyond, Problem
+from fdx._solving.remainder import SAME_DATE, accrued, dates_of
+from fdx._solving.surface import Surface
 
 Mask = NDArray[np.bool_]
 

@@ -7,9 +7,9 @@ from fdx._contracts.base import Contract, OneAsset
 from fdx._contracts.two_asset import TwoAsset
 from fdx._engine.price import prepare
 from fdx._engine.two_asset.pricer import TwoAssetPricer
-from fdx._engine.two_asset.solution import TwoAssetSolution, solve_two_asset
 from fdx._method import Lattice
-from fdx._solution import Solution
+from fdx._solving.solution import Solution
+from fdx._solving.two_asset import TwoAssetSolution, solve_two_asset
 
 
 @overload

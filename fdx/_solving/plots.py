@@ -1,29 +1,18 @@
-"""Pictures of a solution. matplotlib is imported only when one is drawn."""
+"""Pictures of a solution."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fdx._arguments import word
+from fdx._figures import new_figure
 from fdx._problem import Beyond
 
 if TYPE_CHECKING:
-    from fdx._solution import Solution
+    from fdx._solving.solution import Solution
 
 PANELS = ("value", "delta", "gamma", "theta", "surface", "boundary")
 WIDEST = 2.5  # times today's spot: a lognormal's long tail would squeeze the rest of the picture
-
-
-def new_figure(count: int = 1, size: tuple[float, float] = (4.2, 3.2)) -> tuple[Any, list[Any]]:
-    """A figure and its axes, at most three to a row."""
-    try:
-        from matplotlib import pyplot
-    except ImportError as error:
-        raise ImportError("plot needs matplotlib: install fdx's `plot` extra") from error
-    rows = -(-count // 3)
-    columns = -(-count // rows)
-    figure = pyplot.figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 
 def plot_solution(solution: "Solution", panels: tuple[str, ...]) -> Any:

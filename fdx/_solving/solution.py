@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from fdx._arguments import Array, numbers
 from fdx._contracts.lookback import Lookback
-from fdx._engine.boundary import exercisable, exercise_region, payoff_at
 from fdx._engine.job import Job
 from fdx._engine.price import price
-from fdx._engine.surface import Surface, surface_of
 from fdx._problem import Beyond
 from fdx._result import Result
+from fdx._solving.boundary import exercisable, exercise_region, payoff_at
+from fdx._solving.plots import plot_solution
+from fdx._solving.surface import Surface, surface_of
 
 
 class Solution:
@@ -84,8 +85,6 @@ class Solution:
     def plot(self, *panels: str) -> Any:
         """Draw any of "value", "delta", "gamma", "theta", "surface" and "boundary", or all that apply.
         Returns the matplotlib figure."""
-        from fdx._plots import plot_solution
-
         return plot_solution(self, panels)
 
     def __getattr__(self, name: str) -> Any:

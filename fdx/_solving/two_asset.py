@@ -17,7 +17,7 @@ from fdx._engine.two_asset.methods import is_explicit
 from fdx._engine.two_asset.pricer import TwoAssetPricer
 from fdx._engine.two_asset.stencils import Stencils
 from fdx._engine.two_asset.tables import AMOUNT, AMOUNT2, payoff, tabulate
-from fdx._plots import new_figure
+from fdx._figures import new_figure
 from fdx._result import Result
 
 POINTS = 25  # a side

@@ -14,9 +14,9 @@ from fdx._engine.host import Host
 from fdx._engine.job import Job
 from fdx._engine.one_asset import OUTPUTS, OneAssetPricer
 from fdx._engine.reach import survey_functions
-from fdx._engine.remainder import SAME_DATE, accrued, dates_of, without_volatility
 from fdx._problem import Beyond, Problem
-from fdx._result import AccuracyWarning
+from fdx._solving.remainder import SAME_DATE, accrued, dates_of, without_volatility
+from fdx._status import AccuracyWarning
 
 SHOWN = 3  # standard deviations around the spot
 MARGIN = 4.5  # more of them, so that the edges of the grid do not show
