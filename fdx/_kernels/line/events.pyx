@@ -185,7 +185,7 @@ cdef void drop_dividend(March* m, Level* level, vec growth, const Dates* dates) 
     """V(S) becomes V(keep S - cash), not below zero. Past the grid the edge's own linear value stands in, but past a
     barrier the values go on smoothly, for `knock_by_dividend` to cut off."""
     cdef vec* moved = m.scratch[0]
-    cdef vec inverse = splat(1) / m.step, ratio, state, position, value, cash, beyond
+    cdef vec inverse = splat(1) / m.step, position = splat(0), ratio, state, value, cash, beyond
     cdef vec flat[2]
     cdef vec slope[2]
     cdef Py_ssize_t j, edge
