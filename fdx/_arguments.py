@@ -129,6 +129,8 @@ def _as_array(name: str, value: Any) -> NDArray[Any]:
 def _number(name: str, cell: Any, time: bool) -> float:
     if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
         return math.nan
+    if isinstance(cell, list | tuple):  # NumPy before 1.24 takes ragged lists
+        raise ValueError(f"{name} must be a rectangular array, got a cell {_sample(cell)}")
     if isinstance(cell, timedelta | np.timedelta64):
         if time:
             return float(cell / YEAR)
