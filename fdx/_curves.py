@@ -140,6 +140,11 @@ class _VolTable(Terms):
         return vols
 
 
+def accrued(rate: Any, time: Column) -> Column:
+    """The integral of a rate or a yield from today."""
+    return rate._total(time) if isinstance(rate, RateCurve) else rate * time
+
+
 def _cell(points: Array, knots: tuple[float, ...]) -> tuple[Any, Array]:
     position = np.interp(points, knots, np.arange(len(knots)))
     index = position.astype(np.intp)

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdx._arguments import Array, Column, numbers, word
-from fdx._curves import LocalVol, RateCurve, VolCurve
+from fdx._curves import LocalVol, RateCurve, VolCurve, accrued
 from fdx._terms import Rule, Terms, finite, not_negative, positive
 
 MAX_DIVIDENDS = 1000
+DIVIDEND_MODELS = ("cash", "escrowed", "proportional")  # in the order of the enumeration in `book.pxd`
 
 
 class Market(Terms):
@@ -50,7 +51,7 @@ class Market(Terms):
             rate=rate if isinstance(rate, RateCurve) else numbers("rate", rate),
             div_yield=div_yield if isinstance(div_yield, RateCurve) else numbers("div_yield", div_yield),
             dividends=_dividends(dividends),
-            dividend_model=word("dividend_model", dividend_model, ("cash", "escrowed", "proportional")),
+            dividend_model=word("dividend_model", dividend_model, DIVIDEND_MODELS),
         )
 
     def _rules(self, expiry: Column) -> Iterator[Rule]:
@@ -63,8 +64,8 @@ class Market(Terms):
             yield "vol", self.vol, self.vol * self.vol * expiry <= 400, "at most 20 / sqrt(expiry)"
         for name, rate in (("rate", self.rate), ("div_yield", self.div_yield)):
             if isinstance(rate, RateCurve):
-                accrued = rate._total(expiry)
-                yield f"{name} (times expiry)", accrued, abs(accrued) <= 50, "at most 50 in size"
+                total = accrued(rate, expiry)
+                yield f"{name} (times expiry)", total, abs(total) <= 50, "at most 50 in size"
             else:
                 yield finite(name, rate)
                 yield name, rate, abs(rate) * expiry <= 50, "at most 50 / expiry in size"
@@ -79,11 +80,7 @@ class Market(Terms):
 
     def _carry(self, time: Column) -> Column:
         """The logarithm of the forward's growth from today to `time`, dividends aside."""
-        return self._accrued(self.rate, time) - self._accrued(self.div_yield, time)
-
-    @staticmethod
-    def _accrued(rate: Column, time: Column) -> Column:
-        return rate._total(time) if isinstance(rate, RateCurve) else rate * time
+        return accrued(self.rate, time) - accrued(self.div_yield, time)
 
     def _due(self, expiry: Column) -> Column:
         """How much of today's spot the dividends up to `expiry` take, if it cannot run out."""

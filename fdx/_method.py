@@ -10,8 +10,13 @@ from fdx._terms import Terms
 
 MAX_NODES = 100_000
 MAX_STEPS = 10_000_000
-SCHEMES = ("explicit", "implicit", "crank-nicolson", "tr-bdf2", "bdf2", "compact")
 PLANE_SCHEMES = ("nine-point", "kamrad-ritchken")  # for two assets only
+
+# In the order of the enumerations in `book.pxd`.
+SCHEMES = ("explicit", "implicit", "crank-nicolson", "tr-bdf2", "bdf2", "compact")
+BOUNDARIES = ("dirichlet", "zero-gamma", "skew")
+SOLVERS = ("psor", "brennan-schwartz", "policy-iteration")
+PLACEMENTS = ("node", "midway")
 SMOOTHINGS = ("none", "cell-average", "black-scholes", "high-order")
 TREES = ("crr", "jarrow-rudd", "trinomial")
 
@@ -87,20 +92,19 @@ class Method(Terms):
         max_iterations: int | None = None,
         allow_unstable: bool = False,
     ) -> None:
-        solvers = ("psor", "brennan-schwartz", "policy-iteration")
         self._set(
             scheme=_optional(word, "scheme", scheme, SCHEMES + PLANE_SCHEMES),
             nodes=_optional(_nodes, "nodes", nodes),
             steps=_optional(whole, "steps", steps, 1, MAX_STEPS),
             coordinate=_optional(word, "coordinate", coordinate, ("log", "spot")),
             exact_forward=_flag("exact_forward", exact_forward),
-            boundary=_optional(word, "boundary", boundary, ("dirichlet", "zero-gamma", "skew")),
+            boundary=_optional(word, "boundary", boundary, BOUNDARIES),
             smoothing=_optional(word, "smoothing", smoothing, SMOOTHINGS),
-            exercise_solver=_optional(word, "exercise_solver", exercise_solver, solvers),
+            exercise_solver=_optional(word, "exercise_solver", exercise_solver, SOLVERS),
             rannacher=_optional(whole, "rannacher", 2 * rannacher if type(rannacher) is bool else rannacher, 0, 1000),
             concentration=_optional(_inside, "concentration", concentration, 1 - 1e-15, 1e6, "from 1 to a million"),
             domain=_optional(_domain, "domain", domain),
-            placement=_optional(word, "placement", placement, ("node", "midway")),
+            placement=_optional(word, "placement", placement, PLACEMENTS),
             reflection=_optional(word, "reflection", reflection, ("centred", "cheuk-vorst")),
             corner=_optional(word, "corner", corner, ("axes", "diagonal")),
             relaxation=_optional(_inside, "relaxation", relaxation, 0, 2, "between 0 and 2"),

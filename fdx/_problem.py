@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from fdx._arguments import Array, Column, Schedule
 
+SAME_DATE = 1e-11  # as a fraction of the life, as in `timeline.pyx`
+
 
 class Beyond(IntEnum):
     """What happens while the spot is below `lower` or above `upper`. `book.pxd` has the same numbers."""

@@ -9,6 +9,7 @@ from fdx._arguments import Array, Column, numbers
 from fdx._contracts.base import OneAsset
 from fdx._contracts.lookback import Lookback
 from fdx._contracts.vanilla import Vanilla
+from fdx._curves import accrued
 from fdx._engine.chunks import Poll
 from fdx._engine.job import Job
 from fdx._engine.price import prepare, warn
@@ -112,7 +113,7 @@ def _likeness(contract: OneAsset, market: Market) -> tuple[Column, Column, Colum
         return 0.0, 0.0, 0.0
     with np.errstate(all="ignore"):
         forward, strike = np.maximum(market._forward(contract.expiry), 0), contract.strike
-        discount = np.exp(-market._accrued(market.rate, contract.expiry))
+        discount = np.exp(-accrued(market.rate, contract.expiry))
         intrinsic = np.maximum(contract._side * (forward - strike), 0)
         return abs(np.log(forward / strike)), discount * np.sqrt(forward * strike), discount * intrinsic
 

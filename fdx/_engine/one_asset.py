@@ -10,8 +10,9 @@ from fdx._engine.chunks import Poll
 from fdx._engine.host import Host, evaluate
 from fdx._engine.job import Job
 from fdx._engine.reach import survey_functions
-from fdx._engine.settings import DIVIDEND_MODELS, settings_for
+from fdx._engine.settings import settings_for
 from fdx._kernels.binding import Bound, Settings
+from fdx._market import DIVIDEND_MODELS
 from fdx._problem import Beyond
 
 OUTPUTS = ("price", "error", "delta", "gamma", "theta", "status", "nodes", "steps", "iterations")

@@ -8,16 +8,9 @@ import numpy as np
 
 from fdx._arguments import Array, Column
 from fdx._curves import LocalVol
-from fdx._method import SMOOTHINGS, TREES, Lattice, Method
-from fdx._problem import Beyond, Problem
+from fdx._method import BOUNDARIES, PLACEMENTS, SCHEMES, SMOOTHINGS, SOLVERS, TREES, Lattice, Method
+from fdx._problem import SAME_DATE, Beyond, Problem
 from fdx._terms import Rule, Terms
-
-# In the order of the enumerations in `book.pxd`.
-SCHEMES = ("explicit", "implicit", "crank-nicolson", "tr-bdf2", "bdf2", "compact")
-BOUNDARIES = ("dirichlet", "zero-gamma", "skew")
-SOLVERS = ("psor", "brennan-schwartz", "policy-iteration")
-PLACEMENTS = (None, "node", "midway")
-DIVIDEND_MODELS = ("cash", "escrowed", "proportional")
 
 
 def settings_for(method: Any, problem: Problem, market: Any, greeks: tuple[str, ...]) -> dict[str, Any]:
@@ -57,7 +50,7 @@ def method_rules(method: Method | Lattice, contract: Any, market: Any) -> Iterat
 def _formula_rules(problem: Problem, market: Any) -> Iterator[Rule]:
     """The formula covers a last step that ends in the payoff."""
     for time, amount in market.dividends:
-        apart = (amount == 0) | (abs(time - problem.expiry) > 1e-11 * problem.expiry)
+        apart = (amount == 0) | (abs(time - problem.expiry) > SAME_DATE * problem.expiry)
         yield "dividends (time)", time, apart, "other than expiry with smoothing='black-scholes'"
     if problem.beyond == Beyond.ABSORB and problem.monitoring:
         plain = (problem.exercise_from >= problem.expiry) | ((problem.rebate == 0) & (problem.rebate_at is None))
@@ -126,7 +119,7 @@ def _grid(method: Method, problem: Problem) -> dict[str, Any]:
         "boundary": BOUNDARIES.index(method.boundary or "dirichlet"),
         "solver": SOLVERS.index(method.exercise_solver or SOLVERS[2 if several_regions else 1]),
         "rannacher": 2 if method.rannacher is None else method.rannacher,
-        "placement": PLACEMENTS.index(method.placement),
+        "placement": (None, *PLACEMENTS).index(method.placement),
         "cheuk_vorst": method.reflection == "cheuk-vorst",
         "max_iterations": method.max_iterations or 0,
         "allow_unstable": method.allow_unstable,

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdx._arguments import Array
+from fdx._curves import accrued
 from fdx._engine.host import evaluate
-from fdx._problem import Beyond, Problem
-from fdx._solving.remainder import SAME_DATE, accrued, dates_of
+from fdx._problem import SAME_DATE, Beyond, Problem
+from fdx._solving.remainder import dates_of
 from fdx._solving.surface import Surface
 
 Mask = NDArray[np.bool_]

@@ -10,9 +10,7 @@ from fdx._curves import RateCurve
 from fdx._engine.chunks import carry_on
 from fdx._engine.job import Job
 from fdx._engine.one_asset import OUTPUTS, OneAssetPricer
-from fdx._problem import Beyond, Problem
-
-SAME_DATE = 1e-11  # as a fraction of the life, as in `timeline.pyx`
+from fdx._problem import SAME_DATE, Beyond, Problem
 
 
 class Remainder(OneAsset):
@@ -61,11 +59,6 @@ def without_volatility(job: Job, spots: Array, time: float) -> dict[str, Array]:
     )
     table = OneAssetPricer(None, (), contract, market)(Job(contract, market, job.tolerance()), carry_on)
     return dict(zip(OUTPUTS, table, strict=True))
-
-
-def accrued(rate: Any, time: Column) -> Column:
-    """The integral of a rate or a yield from today."""
-    return rate._total(time) if isinstance(rate, RateCurve) else rate * time
 
 
 def _later(rate: Any, time: float) -> Any:

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from fdx._arguments import Array
-from fdx._curves import LocalVol
+from fdx._curves import LocalVol, accrued
 from fdx._engine.chunks import carry_on
 from fdx._engine.host import Host
 from fdx._engine.job import Job
 from fdx._engine.one_asset import OUTPUTS, OneAssetPricer
 from fdx._engine.reach import survey_functions
-from fdx._problem import Beyond, Problem
-from fdx._solving.remainder import SAME_DATE, accrued, dates_of, without_volatility
+from fdx._problem import SAME_DATE, Beyond, Problem
+from fdx._solving.remainder import dates_of, without_volatility
 from fdx._status import AccuracyWarning
 
 SHOWN = 3  # standard deviations around the spot

@@ -10,11 +10,11 @@ from fdx._arguments import Array, number, numbers, whole, word
 from fdx._contracts.base import Contract
 from fdx._contracts.two_asset import TwoAsset
 from fdx._engine.price import prepare, price
+from fdx._engine.two_asset.methods import EXPLICIT
 from fdx._figures import new_figure
-from fdx._method import PLANE_SCHEMES, Lattice, Method
+from fdx._method import Lattice, Method
 
 FIRST_NODES = 41
-EXPLICIT = ("explicit", *PLANE_SCHEMES)
 
 
 def richardson(values: ArrayLike, order: ArrayLike, ratio: float = 2.0) -> Array:
