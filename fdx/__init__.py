@@ -2,6 +2,7 @@
 
 from importlib import import_module as _import_module
 
+from fdx import _pickles
 from fdx._books.tables import TableResult, implied_vol_table, price_table
 from fdx._config import get_include, show_config
 from fdx._contracts.barrier import Barrier
@@ -55,9 +56,8 @@ __all__ = [
     "solve",
 ]
 
-# Pickles name a class by its module. This one is the only name that is promised to last.
-for _member in (*map(globals().__getitem__, __all__), _VolTable):
-    _member.__module__ = __name__
+_pickles.pickle_by_public_name((*map(globals().__getitem__, __all__), _VolTable))
+_restore = _pickles._restore
 
 
 def __getattr__(name: str) -> object:

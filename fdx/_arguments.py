@@ -9,6 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from fdx._foreign import as_array, labelled
+
 Array: TypeAlias = NDArray[np.float64]
 Column: TypeAlias = Any  # a float, or an array with one value a row
 Schedule: TypeAlias = int | tuple[float, ...]
@@ -22,22 +24,19 @@ def numbers(name: str, value: Any, *, time: bool = False) -> Column:
     if type(value) is float:
         return value
     if type(value) is int:
-        return _number(name, value, time)
+        return float(value) if -1e300 < value < 1e300 else _number(name, value, time)
+    if isinstance(value, float):  # NumPy's
+        return float(value)
     array = _as_array(name, value)
     if array.dtype.kind == "m" and time:
-        array = array.astype("m8[D]") if np.datetime_data(array.dtype)[0] == "W" else array
-        if np.datetime_data(array.dtype)[0] in ("Y", "M", "generic"):
-            raise TypeError(f"{name} must be in days or a finer unit, got {array.dtype}")
-        array = array / np.timedelta64(YEAR.days, "D")
+        array = _duration(name, array)
     elif array.dtype.kind == "O" and value is not None:
         array = np.array([_number(name, cell, time) for cell in array.flat], dtype=float).reshape(array.shape)
     elif array.dtype.kind not in "fiu":
         raise TypeError(f"{name} must be {_wanted(time)}, got {_sample(value)}")
     if array.ndim == 0:
         return float(array)
-    if isinstance(value, np.ma.MaskedArray):
-        array = np.where(value.mask, np.nan, array)
-    return _frozen(array)
+    return labelled(_frozen(array), value)
 
 
 def number(name: str, value: Any, *, time: bool = False) -> float:
@@ -109,7 +108,7 @@ def side(kind: Any) -> Column:
         raise ValueError(f"kind must be 'call' or 'put', got {str(kinds.flat[row])!r}{at_row(row, kinds.shape)}")
     sides: NDArray[np.int8] = calls.astype(np.int8) - puts
     sides.flags.writeable = False
-    return sides
+    return labelled(sides, kind)
 
 
 def at_row(row: int, shape: tuple[int, ...]) -> str:
@@ -121,9 +120,16 @@ def at_row(row: int, shape: tuple[int, ...]) -> str:
 
 def _as_array(name: str, value: Any) -> NDArray[Any]:
     try:
-        return np.asarray(value)
+        return as_array(value)
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array, got {_sample(value)}") from error
+
+
+def _duration(name: str, durations: Any) -> Any:
+    """NumPy's durations in years."""
+    if np.datetime_data(durations.dtype)[0] in ("Y", "M", "generic"):
+        raise TypeError(f"{name} must be in days or a finer unit, got {durations.dtype}")
+    return durations / np.timedelta64(YEAR.days, "D")
 
 
 def _number(name: str, cell: Any, time: bool) -> float:
@@ -133,7 +139,7 @@ def _number(name: str, cell: Any, time: bool) -> float:
         raise ValueError(f"{name} must be a rectangular array, got a cell {_sample(cell)}")
     if isinstance(cell, timedelta | np.timedelta64):
         if time:
-            return float(cell / YEAR)
+            return _duration(name, cell) if isinstance(cell, np.timedelta64) else cell / YEAR
     elif not isinstance(cell, bool) and (isinstance(cell, Real) or type(cell).__name__ == "Decimal"):
         try:
             return float(cell)
@@ -147,7 +153,8 @@ def _frozen(array: NDArray[Any]) -> Array:
     owner: Any = array
     while isinstance(owner, np.ndarray) and not owner.flags.writeable:
         owner = owner.base
-    if owner is not None or array.dtype != np.float64 or not array.flags.aligned:
+    # The kernels refuse a buffer that states its byte order, even if that is the machine's own.
+    if owner is not None or array.dtype != np.float64 or array.dtype.byteorder != "=" or not array.flags.aligned:
         array = array.astype(np.float64, order="C")
         array.flags.writeable = False
     return array

@@ -1,7 +1,6 @@
 """Rates and volatilities that change with time, and volatilities that change with the spot too."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fdx._arguments import Array, Column, numbers, sequence
 from fdx._breaks import find_breaks
-from fdx._terms import Terms
+from fdx._terms import Terms, cached
 
 
 class Curve(Terms):
@@ -103,7 +102,7 @@ class LocalVol(Terms):
         table = _VolTable(spots, times, vols)
         return cls(table, table.times)
 
-    @cached_property
+    @cached
     def _knots(self) -> tuple[float, ...]:
         """Steps could pass over a day of high volatility unawares, so breaks that are not listed are looked for."""
 

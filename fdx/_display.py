@@ -76,8 +76,8 @@ def _cells(name: str, values: list[Any], longest: int) -> list[str]:
         return [str(Status(value)) for value in values]
     if name == "reason":
         return [text if len(text) <= longest else text[: longest - len(GAP)] + GAP for text in values]
-    if name == "error" or not all(isinstance(value, float) for value in values):
-        return [f"{value:.1e}" if value and name == "error" else f"{value:.0f}" for value in values]
+    if (error := name.endswith("error")) or not all(isinstance(value, float) for value in values):
+        return [f"{value:.1e}" if value and error else f"{value:.0f}" for value in values]
     # The points line up: the largest value gets seven digits, unless that would leave another with fewer than two.
     sizes = [abs(value) for value in values if 0 < abs(value) < np.inf] or [1.0]
     places = max(6 - int(np.floor(np.log10(max(sizes)))), 0)

@@ -1,7 +1,6 @@
 """The market for one asset."""
 
 from collections.abc import Callable, Iterator
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from fdx._arguments import Array, Column, numbers, word
 from fdx._curves import LocalVol, RateCurve, VolCurve, accrued
-from fdx._terms import Rule, Terms, finite, not_negative, positive
+from fdx._dividends import read_dividends
+from fdx._terms import Rule, Terms, finite, not_negative, over_life, positive
 
-MAX_DIVIDENDS = 1000
 DIVIDEND_MODELS = ("cash", "escrowed", "proportional")  # in the order of the enumeration in `book.pxd`
 
 
@@ -50,7 +49,7 @@ class Market(Terms):
             vol=vol if vol is None or isinstance(vol, (VolCurve, LocalVol)) else numbers("vol", vol),
             rate=rate if isinstance(rate, RateCurve) else numbers("rate", rate),
             div_yield=div_yield if isinstance(div_yield, RateCurve) else numbers("div_yield", div_yield),
-            dividends=_dividends(dividends),
+            dividends=() if type(dividends) is tuple and not dividends else read_dividends(dividends),
             dividend_model=word("dividend_model", dividend_model, DIVIDEND_MODELS),
         )
 
@@ -58,17 +57,19 @@ class Market(Terms):
         yield positive("spot", self.spot)
         if isinstance(self.vol, VolCurve):
             variance = self._variance(expiry)
-            yield "vol (total variance)", variance, variance <= 400, "at most 400"
+            yield from over_life("vol (total variance)", variance, variance <= 400, "at most 400", expiry)
         elif self.vol is not None and not isinstance(self.vol, LocalVol):
             yield not_negative("vol", self.vol)
-            yield "vol", self.vol, self.vol * self.vol * expiry <= 400, "at most 20 / sqrt(expiry)"
+            if (allowed := self.vol * self.vol * expiry <= 400) is not True:
+                yield from over_life("vol", self.vol, allowed, "at most 20 / sqrt(expiry), with 0.2 for 20%", expiry)
         for name, rate in (("rate", self.rate), ("div_yield", self.div_yield)):
             if isinstance(rate, RateCurve):
                 total = accrued(rate, expiry)
-                yield f"{name} (times expiry)", total, abs(total) <= 50, "at most 50 in size"
+                yield from over_life(f"{name} (times expiry)", total, abs(total) <= 50, "at most 50 in size", expiry)
             else:
                 yield finite(name, rate)
-                yield name, rate, abs(rate) * expiry <= 50, "at most 50 / expiry in size"
+                if (allowed := abs(rate) * expiry <= 50) is not True:
+                    yield from over_life(name, rate, allowed, "at most 50 / expiry in size, with 0.05 for 5%", expiry)
         for time, amount in self.dividends:
             yield not_negative("dividends (time)", time)
             yield not_negative("dividends (amount)", amount)
@@ -96,21 +97,3 @@ class Market(Terms):
     def _variance(self, time: Column) -> Column:
         """From today to `time`. A local volatility has none of its own."""
         return self.vol._total(time) if isinstance(self.vol, VolCurve) else self.vol * self.vol * time
-
-
-def _dividends(given: Any) -> tuple[tuple[Column, Column], ...]:
-    if type(given) is tuple and not given:
-        return ()
-    try:
-        entries = list(given.items() if isinstance(given, dict) else given)
-        if any(isinstance(entry, list) and all(isinstance(pair, list | tuple) for pair in entry) for entry in entries):
-            # One schedule a row: turn them into pairs of columns, padded with dividends of nothing.
-            entries = [tuple(zip(*pairs, strict=True)) for pairs in zip_longest(*entries, fillvalue=(0.0, 0.0))]
-        pairs = [(time, amount) for time, amount in entries]
-    except (TypeError, ValueError):
-        raise TypeError(
-            f"dividends must be (time, amount) pairs, or one list of such pairs a row, got {given!r:.80}"
-        ) from None
-    if len(pairs) > MAX_DIVIDENDS:
-        raise ValueError(f"dividends may have at most {MAX_DIVIDENDS:,} dates, got {len(pairs):,}")
-    return tuple((numbers("dividends (time)", t, time=True), numbers("dividends (amount)", d)) for t, d in pairs)

@@ -1,17 +1,20 @@
 """The base of contracts, markets and methods: immutable records whose arrays broadcast into rows."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, ClassVar, TypeAlias, TypeVar
+from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fdx._arguments import Column
+from fdx._foreign import LABELS, warn_of_order
 
 Rule: TypeAlias = tuple[str, Column, Any, str]  # argument, its values, where they are allowed, what is allowed
 T = TypeVar("T", bound="Terms")
+V = TypeVar("V")
 
 LARGEST = 1e100  # of any amount, so that products of a few stay finite
+LONGEST_LIFE = 100.0  # years; a longer expiry is allowed, but is as likely to be in days, or a date
 
 
 class Terms:
@@ -23,12 +26,18 @@ class Terms:
     def _set(self, **values: Any) -> None:
         shape: tuple[int, ...] = ()
         for value in values.values():
-            if type(value) not in _ROWLESS and (own := _shape(value)) and own != shape:
+            if type(value) in _ROWLESS:
+                continue
+            own = value._shape if isinstance(value, Terms) else _shape(value)
+            if own and own != shape:
                 try:
                     shape = np.broadcast_shapes(shape, own) if shape else own
                 except ValueError:
                     raise ValueError(f"shapes do not broadcast: {', '.join(_shapes(values))}") from None
-        self.__dict__.update(values, _shape=shape)
+        if shape and LABELS:
+            warn_of_order(filter(None, (next(_indexes(name, value), None) for name, value in values.items())))
+        values["_shape"] = shape
+        self.__dict__.update(values)
 
     def _rows(self: T, shape: tuple[int, ...], rows: slice | NDArray[np.intp]) -> T:
         """Some rows of these terms, after broadcasting to `shape` and flattening."""
@@ -74,6 +83,20 @@ class Terms:
         return f"{type(self).__name__}({', '.join(given)})"
 
 
+class cached(Generic[V]):
+    """A property that is worked out once. Before Python 3.12, `functools.cached_property` holds a lock meanwhile, and
+    a process that forks then would wait for it for ever."""
+
+    def __init__(self, compute: Callable[[Any], V]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> V:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value: V = vars(instance).setdefault(self._compute.__name__, self._compute(instance))
+        return value
+
+
 def take(array: NDArray[Any], shape: tuple[int, ...], rows: slice | NDArray[np.intp]) -> NDArray[Any]:
     """`np.broadcast_to(array, shape).ravel()[rows]`, without making the rows that are not asked for."""
     if array.shape != shape:
@@ -94,6 +117,12 @@ def not_negative(name: str, values: Column) -> Rule:
     return name, values, (values >= 0) & (values < LARGEST), "finite and not negative"
 
 
+def over_life(name: str, values: Column, allowed: Any, wanted: str, expiry: Column) -> Iterator[Rule]:
+    """A limit on what a term adds up to by expiry. Where the expiry is absurd, that takes the blame."""
+    yield "expiry", expiry, allowed | (expiry <= LONGEST_LIFE), "in years from today, not days or a date's digits"
+    yield name, values, allowed, wanted
+
+
 def within_life(name: str, dates: Any, expiry: Column) -> Iterator[Rule]:
     """A schedule that lists its times must keep them between today and expiry, give or take rounding."""
     if isinstance(dates, tuple):
@@ -105,11 +134,9 @@ _ROWLESS = frozenset((float, str, int, bool, type(None)))
 
 
 def _shape(value: Any) -> tuple[int, ...]:
-    if isinstance(value, Terms):
-        return value._shape
-    if isinstance(value, np.ndarray):
-        return tuple(value.shape)
-    if isinstance(value, tuple) and (shapes := [_shape(part) for part in value if type(part) not in _ROWLESS]):
+    if not isinstance(value, tuple):
+        return value._shape if isinstance(value, Terms) else value.shape if isinstance(value, np.ndarray) else ()
+    if value and (shapes := [_shape(part) for part in value if type(part) not in _ROWLESS]):
         try:
             return np.broadcast_shapes(*set(shapes))
         except ValueError:
@@ -123,6 +150,18 @@ def _shapes(values: dict[str, Any]) -> Iterator[str]:
             yield from _shapes(value.__getstate__())
         elif shape := _shape(value):
             yield f"{'kind' if name == '_side' else name} has shape {shape}"
+
+
+def _indexes(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """The pandas indexes of the arrays in a term, each with its argument's name."""
+    if id(value) in LABELS:
+        yield "kind" if name == "_side" else name, LABELS[id(value)]
+    elif isinstance(value, Terms) and value._shape:
+        for inner, part in vars(value).items():
+            yield from _indexes(inner, part)
+    elif isinstance(value, tuple):
+        for part in value:
+            yield from _indexes(name, part)
 
 
 def _mapped(value: Any, change: Callable[[NDArray[Any]], Any]) -> Any:

@@ -6,7 +6,8 @@ from typing import Any, cast
 from numpy.typing import ArrayLike
 
 from fdx._arguments import Column, numbers
-from fdx._terms import Rule, Terms, finite, not_negative, positive
+from fdx._foreign import frame_columns
+from fdx._terms import Rule, Terms, finite, not_negative, over_life, positive
 
 MAX_DEVIATION = 18  # vol * sqrt(expiry), beyond which the spots at a grid's corners overflow
 
@@ -39,16 +40,20 @@ class TwoAssetMarket(Terms):
         for k, (spot, vol) in enumerate(zip(self.spot, self.vol, strict=True)):
             yield positive(f"spot[{k}]", spot)
             yield not_negative(f"vol[{k}]", vol)
-            yield f"vol[{k}]", vol, vol * vol * expiry <= MAX_DEVIATION**2, f"at most {MAX_DEVIATION} / sqrt(expiry)"
+            allowed = vol * vol * expiry <= MAX_DEVIATION**2
+            yield from over_life(f"vol[{k}]", vol, allowed, f"at most {MAX_DEVIATION} / sqrt(expiry)", expiry)
         yield "correlation", self.correlation, abs(self.correlation) <= 1, "between -1 and 1"
         for name, rate in zip(("rate", "div_yield[0]", "div_yield[1]"), (self.rate, *self.div_yield), strict=True):
             yield finite(name, rate)
-            yield name, rate, abs(rate) * expiry <= 100, "at most 100 / expiry in size"
+            yield from over_life(name, rate, abs(rate) * expiry <= 100, "at most 100 / expiry in size", expiry)
 
 
 def pair(name: str, value: Any) -> tuple[Column, Column]:
+    """The first asset's number or array, and the second's. A data frame has a column for each."""
+    columns = frame_columns(value)
+    parts = value if columns is None else [column for _, column in columns]
     try:
-        first, second = cast(Any, None if isinstance(value, str | Mapping | Set) else value)
+        first, second = cast(Any, None if isinstance(parts, str | bytes | Mapping | Set) else parts)
     except (TypeError, ValueError):
         raise TypeError(
             f"{name} must be a pair: the first asset's number or array, then the second's; got {value!r:.80}"

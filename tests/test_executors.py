@@ -163,6 +163,20 @@ def test_dask_prices_chunks_that_are_all_alike(client):
     assert_same_bits(fdx.price(*terms, executor=client.get_executor()), fdx.price(*terms))
 
 
+def test_dask_shares_no_task_between_calls(client):
+    """A shared task would be cancelled with either call, and would give a stale price after a global changed."""
+    kept = []
+
+    class Keeping:
+        def submit(self, *arguments):
+            kept.append(client.submit(*arguments))
+            return kept[-1]
+
+    for _ in range(2):
+        fdx.price(fdx.Vanilla("put", 100, 1.0), fdx.Market(100, 0.2), executor=Keeping())
+    assert kept[0].key != kept[1].key
+
+
 def test_a_dask_client_is_taken_for_its_executor(client, local):
     assert_same_bits(fdx.price(*book(), executor=client), local)
 

@@ -10,13 +10,10 @@ from fdx._arguments import Array
 from fdx._books.cells import TIME_UNITS, USUAL_YEARS, CellReader, shown
 from fdx._books.columns import Cells, Coded, Faults, Mask, as_text, read_choices, read_numbers
 from fdx._books.conventions import Conventions
-from fdx._books.layout import FRACTIONS, NUMBERS, RATES, TIMES, VOLS, find_columns, lookalikes
+from fdx._books.layout import FRACTIONS, NUMBERS, RATES, TIMES, VOLS, find_columns
 from fdx._books.numerals import proven_marks
-
-# Beyond these, a bare number is as likely to be in another unit.
-USUAL_VOL, USUAL_RATE = 3.0, 0.5
-# The wings of a real chain go higher, but only close to expiry: vol * sqrt(expiry) stays under USUAL_VOL.
-HIGHEST_WING = 10.0
+from fdx._books.unread import unread_notes
+from fdx._units import USUAL_RATE, USUAL_VOL, unusual_vol
 
 
 @dataclass
@@ -53,11 +50,10 @@ class BookReader:
         for name, unit in layout.units.items():
             if name not in (FRACTIONS if unit == "percent" else TIMES):
                 raise ValueError(f"{name} cannot be in {unit}, as {shown(headings[layout.positions[name]])} says")
-        self.notes = [
-            f"column {shown(heading)} is not read; if it holds {name}, {conventions.renaming(name, heading)}"
-            for heading, name in lookalikes(headings, layout)
-            if name not in chosen
-        ]
+        self._unread = [heading for k, heading in enumerate(headings) if k not in layout.positions.values()]
+        self._declined = {name for name, heading in chosen.items() if not heading}
+        self._contracts: set[str] = set()  # the kinds that the rows so far have shown
+        self._empty_rates = False
         self.point_is_usual = True  # is 1.234 a little over one, in a book that proves no decimal mark?
         self.decimal = conventions.decimal
         self._marks: set[str] = set()
@@ -75,10 +71,16 @@ class BookReader:
                 reader = self._reader(name)
                 values, bare = read_numbers(columns[name], texts[name], reader, faults)
                 book.numbers[name] = self._in_units(reader, values, bare, book)
-        note = "some cells under rate are empty, and count as 0"
-        if "rate" in columns and note not in self.notes and (np.isnan(book.numbers["rate"]) & ~faults.bad).any():
-            self.notes.append(note)
+        contracts = book.choices["contract"].values if "contract" in columns else [None]
+        self._contracts.update(contract or "vanilla" for contract in contracts)
+        self._empty_rates |= "rate" in columns and bool((np.isnan(book.numbers["rate"]) & ~faults.bad).any())
         return book
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know about how the rows so far were read."""
+        notes = unread_notes(self._unread, self.layout.positions, self._declined, self._contracts, self.conventions)
+        return notes + ["some cells under rate are empty, and count as 0"] * self._empty_rates
 
     def _reader(self, name: str) -> CellReader:
         time_unit = self.conventions.time_unit or self.layout.units.get("expiry")
@@ -123,5 +125,5 @@ class BookReader:
             return size > 0
         if name in VOLS:
             with np.errstate(all="ignore"):
-                unusual &= (size >= HIGHEST_WING) | (size * np.sqrt(book.numbers["expiry"]) > USUAL_VOL)
+                unusual = unusual_vol(size, book.numbers["expiry"])
         return unusual

@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass, replace
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta, timezone
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -16,7 +16,7 @@ from fdx._books.conventions import Conventions
 from fdx._books.dates import COMPACT, readings
 from fdx._books.layout import FRACTIONS, LISTS, SCHEDULES, TIMES, WORDS, key
 from fdx._books.numerals import DIGITS, LONGEST_VALUE, parsed, proven_marks
-from fdx._market import MAX_DIVIDENDS
+from fdx._dividends import MAX_DIVIDENDS
 
 USUAL_YEARS = 50.0  # a longer time is as likely to be in another unit
 TIME_UNITS = "years, days or a spreadsheet's date"
@@ -156,6 +156,8 @@ class CellReader:
             raise BadCell(f"is a date, {shown(cell)}; {self.conventions.either('as_of', 'YYYY-MM-DD')}")
         if (moment.tzinfo is None) != (today.tzinfo is None):
             raise BadCell(f"and the as-of date must both have a time zone, or neither, got {shown(cell)}")
+        if today.tzinfo:  # within one zone Python subtracts the clocks' faces, which daylight saving moves
+            moment, today = moment.astimezone(timezone.utc), today.astimezone(timezone.utc)
         years = (moment - today) / YEAR
         if years < 0 and self.name == "expiry":
             raise BadCell(f"is before the as-of date: {shown(cell)}")

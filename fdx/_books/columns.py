@@ -112,6 +112,8 @@ def _coded(cells: Cells) -> Coded:
 
 def _hashable(cell: Any) -> Any:
     """Lists, arrays and Arrow's structs as tuples."""
+    if cell is np.ma.masked:
+        return None
     if isinstance(cell, dict):
         cell = [cell["time"], cell["amount"]] if cell.keys() == {"time", "amount"} else list(cell.items())
     if isinstance(cell, list | tuple) or getattr(cell, "ndim", 0) > 0:

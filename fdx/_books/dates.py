@@ -8,7 +8,9 @@ MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
+WEEKDAY = re.compile(r"((?:mon|tue|wed|thu|fri|sat|sun)[a-z]*)[., ]+")
 CLOCK = re.compile(r"[t ] ?(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$")
 COMPACT = re.compile(r"((?:19|20|21)\d\d)(\d\d)(\d\d)")
 NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?")
@@ -21,12 +23,15 @@ def readings(text: str, order: str | None) -> dict[str, datetime]:
     text = text.lower()
     if clock := CLOCK.search(text):
         text = text[: clock.start()].strip(" ,")
+    if weekday := WEEKDAY.match(text):
+        text = text[weekday.end() :]
     found = {}
     for name, (year, month, day) in _candidates(text, order).items():
         if len(year) in (2, 4) and len(day) <= 2:
             with suppress(ValueError):
                 day_itself = date(int(year) + 2000 * (len(year) == 2), int(month), int(day))
-                found[name] = datetime.combine(day_itself, _time(clock) if clock else time())
+                if not weekday or WEEKDAYS[day_itself.weekday()].startswith(weekday[1]):
+                    found[name] = datetime.combine(day_itself, _time(clock) if clock else time())
     return found
 
 

@@ -31,10 +31,6 @@ WORDS: dict[str, dict[str, str]] = {
 }
 COLUMNS = tuple(dict.fromkeys((*WORDS, *NUMBERS, *LISTS)))
 REQUIRED = ("kind", "spot", "expiry")
-DEFAULTED = (
-    *("contract", "exercise", "rate", "div_yield", "dividends", "dividend_model", "div_yield2", "weights"),
-    *("monitoring", "knock", "rebate", "lower", "upper", "cash", "pays", "extreme", "strike"),
-)
 
 # Other headings, which count only where no column has the name itself.
 ALIASES = {
@@ -49,14 +45,6 @@ ALIASES = {
     "lower": "lowerbarrier",
     "upper": "upperbarrier",
     "quote": "price",
-}
-# Headings that are too vague to be read as a column, and too like one to be passed over in silence.
-LOOKALIKES = {
-    "rate": "r rf interest riskfree",
-    "div_yield": "q yield div dividend",
-    "dividends": "divs",
-    "exercise": "style american",
-    "contract": "barrier",
 }
 UNIT = re.compile(r"[\s_]*(?:[(\[]\s*(?:in )?(%|percent|days|years)\s*[)\]]|(%))$")
 
@@ -109,25 +97,3 @@ def split_unit(heading: str) -> tuple[str, str]:
     if found := UNIT.search(heading):
         return heading[: found.start()], (found[1] or found[2]).replace("%", "percent")
     return heading, ""
-
-
-def lookalikes(headings: Sequence[str], layout: Layout) -> list[tuple[str, str]]:
-    """Unread headings, each with the absent column that it may have been meant for, whose default would be used."""
-    from difflib import get_close_matches
-
-    absent = [name for name in DEFAULTED if name not in layout.positions]
-    spellings = {
-        spelling: name
-        for name in absent
-        for spelling in (key(name), *ALIASES.get(name, "").split(), *LOOKALIKES.get(name, "").split())
-    }
-    found = []
-    for position, heading in enumerate(headings):
-        if position not in layout.positions.values():
-            stem = key(re.split(r"[(\[]", heading[:200])[0])
-            close = get_close_matches(stem, spellings, n=1, cutoff=0.75 if len(stem) == 4 else 0.82)
-            if "rate" in absent and "rate" in re.split(r"[\W_]+", heading.lower()):
-                found.append((heading, "rate"))
-            elif close and stem not in ("date", "case", "days"):
-                found.append((heading, spellings[close[0]]))
-    return found

@@ -9,6 +9,7 @@ import numpy as np
 from fdx._arguments import number, word
 from fdx._engine.chunks import progress_bar
 from fdx._engine.price import report, warn
+from fdx._foreign import as_array, index_of, listed, warn_of_order
 from fdx._result import Outputs, Result
 from fdx._status import Status
 
@@ -31,7 +32,10 @@ class TableResult(Outputs):
 
     def to_columns(self) -> dict[str, Any]:
         """Columns that pandas, Polars and Arrow take as they are, with `status` in words."""
-        return vars(self) | {"status": np.array([str(status) for status in Status], object)[self.status]}
+        columns = vars(self) | {"status": np.array([str(status) for status in Status], object)[self.status]}
+        if not len(self.status):  # with no cell to look at, an array of objects would not be taken for text
+            columns |= {name: np.array([], "U1") for name in ("status", "reason")}
+        return columns
 
     def __getattr__(self, name: str) -> Any:
         if name in ("vega", "rho") and "price" in vars(self):
@@ -102,6 +106,7 @@ def _run(task: "Task", table: Any, errors: str, progress: bool, conventions: dic
     reader = BookReader([*map(str, labels)], task.wanted, task.required, Conventions.from_keywords(conventions))
     columns = {name: table[labels[position]] for name, position in reader.layout.positions.items()}
     count = _length(columns)
+    warn_of_order((name, index_of(column)) for name, column in columns.items())
     outputs: dict[str, Any] = {}
     with progress_bar(count, progress) as advance:
         for start in range(0, max(count, 1), BATCH):
@@ -155,12 +160,8 @@ def _cells(column: Any, rows: range) -> Any:
     if type(part) in (list, tuple) and not set(map(type, part)) <= {float, int}:
         return part
     if isinstance(part, np.ma.MaskedArray):
-        return part.tolist()
-    # NumPy would drop a time zone or a struct's names, and fill the gaps in Arrow's dictionaries.
-    dtype = getattr(part, "type", None) or getattr(part, "dtype", None)
-    if hasattr(part, "to_pylist") and (getattr(dtype, "tz", None) or hasattr(dtype, "index_type")):
-        return part.to_pylist()
-    if getattr(dtype, "time_zone", None) or hasattr(dtype, "inner"):
-        return part.to_list()
+        return as_array(part) if part.dtype.kind in "mM" else part.tolist()
+    if (cells := listed(part)) is not None:
+        return cells
     array = np.asarray(part)
     return array if array.ndim == 1 and array.dtype.kind in "fiumM" else array.tolist()

@@ -110,7 +110,7 @@ class Pricing(Task):
 
     def solve(self, contract: Any, market: Any, given: dict[str, Any], advance: Any) -> dict[str, Any]:
         greeks = [name for name in self.greeks if name != "correlation_sensitivity" or "spot2" in given]
-        job, pricer = prepare(contract, market, given.get("tol", self.tol), greeks, self.method, "flag")
+        job, pricer = prepare(contract, market, given.get("tol", self.tol), greeks, self.method, "flag", True)
         return run(pricer, job, self.threads, advance, self.executor)
 
 
@@ -126,7 +126,7 @@ class Implying(Task):
         if "spot2" in given:
             raise ValueError("contract must be on one asset to have an implied volatility")
         tol = given.get("tol", self.tol)
-        job, pricer = prepare(contract, market, tol, (), self.method, "flag")
+        job, pricer = prepare(contract, market, tol, (), self.method, "flag", True)
         finder = VolFinder(pricer, refines=tol is None)
         return run(finder, Quotes(job, given["quote"]), self.threads, advance, self.executor)
 

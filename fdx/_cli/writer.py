@@ -96,6 +96,8 @@ def opened(path: str) -> Iterator[Callable[[str], Any]]:
         with open(path, "w", encoding="utf-8", newline="") as stream:
             yield stream.write
         return
+    if path.lower().endswith((".xlsx", ".xls", ".parquet", ".gz")):
+        raise ValueError(f"{path} must not be named as another format, since the output is CSV")
     target = os.path.realpath(path)
     draft = os.path.join(os.path.dirname(target), f".fdx-{secrets.token_hex(6)}.part")
     try:

@@ -80,9 +80,15 @@ def on_threads(work: Work, job: Terms, chunks: list[slice], deliver: Deliver, th
         raise failures[0]
 
 
-def price_chunk(work: Work, job: Terms) -> Array:
+def price_chunk(work: Work, job: Terms, ticket: bytes) -> Array:
     """What an executor runs, and the name under which its dashboard shows it."""
     return work(job, carry_on)
+
+
+def submit(executor: "Executor", work: Work, job: Terms) -> "Future[Array]":
+    """Dask shares one task among calls whose arguments are equal, so that to cancel one cancels all, and a function
+    that reads a changed global gives its old price. A random ticket makes every call differ."""
+    return executor.submit(price_chunk, work, job, os.urandom(16))
 
 
 def on_executor(work: Work, job: Terms, chunks: list[slice], deliver: Deliver, executor: "Executor", most: int) -> None:
@@ -102,7 +108,7 @@ def on_executor(work: Work, job: Terms, chunks: list[slice], deliver: Deliver, e
     try:
         for rows in chunks:
             collect(most - 1)
-            future = executor.submit(price_chunk, work, job._rows(job._shape, rows))
+            future = submit(executor, work, job._rows(job._shape, rows))
             pending[future] = rows
             future.add_done_callback(finished.put)
         collect(0)

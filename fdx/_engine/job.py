@@ -8,6 +8,7 @@ import numpy as np
 
 from fdx._arguments import Column, at_row
 from fdx._terms import Rule, Terms, take
+from fdx._units import warn_of_units
 
 DEFAULT_TOL = 1e-5
 
@@ -26,9 +27,13 @@ class Job(Terms):
     def tolerance(self) -> Column:
         return DEFAULT_TOL * self.contract._scale(self.market) if self.tol is None else self.tol
 
-    def checked(self, errors: str, more: Iterable[Rule] = ()) -> "Job":
-        """This job, after raising on the first bad value or flagging every row that has one."""
-        rules = chain(self.contract._rules(self.market), self.market._rules(self.contract.expiry), more)
+    def checked(self, errors: str, more: Iterable[Rule] = (), units_known: bool = False) -> "Job":
+        """This job, after raising on the first bad value or flagging every row that has one.
+
+        Unless `units_known`, a number that looks like a percentage gets a warning.
+        """
+        expiry = self.contract.expiry
+        rules = chain(self.contract._rules(self.market), self.market._rules(expiry), more)
         if self.tol is not None:
             rules = chain(rules, [("tol", self.tol, (self.tol > 0) & (self.tol < np.inf), "positive and finite")])
         if not self._shape:
@@ -36,6 +41,8 @@ class Job(Terms):
         else:
             with np.errstate(all="ignore"):
                 good = passing(rules, self._shape, errors)
+        if not units_known:
+            warn_of_units(self.market, expiry if good is True else np.where(good, expiry, np.nan))
         return self if good is True else self._replace(tol=np.where(good, self.tolerance(), np.nan)[()])
 
 

@@ -66,7 +66,9 @@ def price(
     return Result(outputs)
 
 
-def prepare(contract: Any, market: Any, tol: Any, greeks: Any, method: Any, errors: str) -> tuple[Job, Pricer]:
+def prepare(
+    contract: Any, market: Any, tol: Any, greeks: Any, method: Any, errors: str, units_known: bool = False
+) -> tuple[Job, Pricer]:
     """Check a call's arguments, and choose what prices it."""
     word("errors", errors, ("raise", "flag"))
     if isinstance(contract, TwoAsset):
@@ -74,7 +76,7 @@ def prepare(contract: Any, market: Any, tol: Any, greeks: Any, method: Any, erro
             raise TypeError(f"market must be a TwoAssetMarket for a TwoAsset, got {market!r:.80}")
         job = Job(contract, market, None if tol is None else numbers("tol", tol))
         two = TwoAssetPricer(method, _bumped(greeks, TwoAssetPricer.free_greeks, TwoAssetPricer.other_greeks))
-        return job.checked(errors, two_asset_rules(two.method, contract, market)), two
+        return job.checked(errors, two_asset_rules(two.method, contract, market), units_known), two
     if not isinstance(contract, OneAsset):
         raise TypeError(f"contract must be one of fdx's contracts, such as Vanilla, got {contract!r:.80}")
     if not isinstance(market, Market):
@@ -85,7 +87,7 @@ def prepare(contract: Any, market: Any, tol: Any, greeks: Any, method: Any, erro
     if market.vol is None:
         raise ValueError("vol must be given to price; a market without one is for implied_vol")
     job = Job(contract, market, None if tol is None else numbers("tol", tol))
-    return job.checked(errors, () if method is None else method_rules(method, contract, market)), pricer
+    return job.checked(errors, () if method is None else method_rules(method, contract, market), units_known), pricer
 
 
 def report(outputs: dict[str, Any], errors: str) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from fdx._arguments import Array
-from fdx._engine.chunks import Poll, carry_on, on_executor, on_threads, progress_bar, split, thread_count
+from fdx._engine.chunks import Poll, carry_on, on_executor, on_threads, progress_bar, split, submit, thread_count
 from fdx._status import Status
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def run(
         return _run_chunks(pricer, job, threads, progress, executor)
     if threads is not None:
         thread_count(threads)
-    table = pricer(job, carry_on) if executor is None else executor.submit(pricer, job, carry_on).result()
+    table = pricer(job, carry_on) if executor is None else submit(executor, pricer, job).result()
     outputs: dict[str, Any] = dict(zip(pricer.outputs, table.ravel().tolist(), strict=True))
     for name in COUNTS:
         if name in outputs:

@@ -1,0 +1,57 @@
+"""Numbers that are allowed, but so large that they are as likely to be percentages or days."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fdx._arguments import Column, at_row
+from fdx._curves import LocalVol, RateCurve, VolCurve, _VolTable
+from fdx._terms import LONGEST_LIFE
+from fdx._warn import warn_caller
+
+# Lower levels would catch more percentages, and also doubt more real markets.
+USUAL_VOL, USUAL_RATE = 3.0, 0.5
+# The wings of a real chain go higher, but only close to expiry: vol * sqrt(expiry) stays under USUAL_VOL.
+HIGHEST_WING = 10.0
+
+
+def unusual_vol(vol: Column, expiry: Column) -> Any:
+    return (vol > USUAL_VOL) & (expiry > 0) & ((vol >= HIGHEST_WING) | (vol * vol * expiry > USUAL_VOL**2))
+
+
+def warn_of_units(market: Any, expiry: Column) -> None:
+    """Give one warning, for the first number that looks like a percentage or a count of days."""
+    vol, rate, div_yield = market.vol, market.rate, market.div_yield
+    if (
+        type(vol) is type(rate) is type(div_yield) is type(expiry) is float
+        and vol <= USUAL_VOL
+        and -USUAL_RATE <= rate <= USUAL_RATE
+        and -USUAL_RATE <= div_yield <= USUAL_RATE
+        and expiry <= LONGEST_LIFE
+    ):
+        return
+    with np.errstate(all="ignore"):
+        for name, values, unusual in _doubts(market, expiry):
+            if unusual is not False and np.any(unusual := unusual & np.isfinite(values + expiry)):
+                row, shape = int(np.argmax(unusual)), np.shape(unusual)
+                value = np.broadcast_to(values, shape).flat[row]
+                meaning = "years" if name == "expiry" else f"{100 * value:g}%; for {value:g}% pass {value / 100:g}"
+                warn_caller(f"{name} is {value:g}{at_row(row, shape)}, which is read as {meaning}")
+                return
+
+
+def _doubts(market: Any, expiry: Column) -> Iterator[tuple[str, Column, Any]]:
+    yield "expiry", expiry, expiry > LONGEST_LIFE
+    for name in ("vol", "rate", "div_yield"):
+        term = getattr(market, name)
+        part: Any
+        for part in term if isinstance(term, tuple) else (term,):
+            if isinstance(part, RateCurve):
+                part = max(part.zero_rates, key=abs)
+            elif isinstance(part, VolCurve):
+                part = min(part.implied_vols)
+            elif isinstance(part, LocalVol) and isinstance(part.function, _VolTable):
+                part = min(part.function.vols[-1])
+            if isinstance(part, float | np.ndarray):
+                yield name, part, unusual_vol(part, expiry) if name == "vol" else np.abs(part) > USUAL_RATE
