@@ -12,12 +12,14 @@ from fdx._contracts.lookback import Lookback
 from fdx._contracts.step import ProportionalStep
 from fdx._contracts.two_asset import TwoAsset
 from fdx._contracts.vanilla import Vanilla
-from fdx._curves import LocalVol, RateCurve, VolCurve, _VolTable
+from fdx._curves import LocalVol, RateCurve, VolCurve, _DiscountCurve, _VolTable
 from fdx._engine.implied_vol import implied_vol
 from fdx._engine.price import price
+from fdx._json import from_dict
 from fdx._market import Market
 from fdx._method import Lattice, Method
 from fdx._result import ImpliedVol, Result
+from fdx._schedules import date_schedule
 from fdx._solving.solution import Solution
 from fdx._solving.solve import solve
 from fdx._solving.two_asset import TwoAssetSolution
@@ -47,6 +49,8 @@ __all__ = [
     "TwoAssetSolution",
     "Vanilla",
     "VolCurve",
+    "date_schedule",
+    "from_dict",
     "get_include",
     "implied_vol",
     "implied_vol_table",
@@ -56,7 +60,7 @@ __all__ = [
     "solve",
 ]
 
-_pickles.pickle_by_public_name((*map(globals().__getitem__, __all__), _VolTable))
+_pickles.pickle_by_public_name((*map(globals().__getitem__, __all__), _DiscountCurve, _VolTable))
 _restore = _pickles._restore
 
 

@@ -1,26 +1,35 @@
 """What users pass, turned into plain floats, arrays and tuples, with errors that name the argument."""
 
 import math
-from collections.abc import Collection
-from datetime import timedelta
+from collections.abc import Collection, Iterable, Sequence
+from datetime import date, timedelta
 from numbers import Integral, Number, Real
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from fdx._dates import YEAR as YEAR
+from fdx._dates import Dates, in_order, moment
 from fdx._foreign import as_array, labelled
 
 Array: TypeAlias = NDArray[np.float64]
 Column: TypeAlias = Any  # a float, or an array with one value a row
 Schedule: TypeAlias = int | tuple[float, ...]
+DateLike: TypeAlias = date | np.datetime64 | str  # text is ISO 8601
+DatesLike: TypeAlias = Iterable[DateLike]
+OneTime: TypeAlias = float | timedelta | np.timedelta64 | DateLike  # years from today, a duration or a date
+TimeLike: TypeAlias = OneTime | ArrayLike | Sequence[OneTime] | Sequence[Sequence[OneTime]]
 
-YEAR = timedelta(days=365)
 MAX_DATES = 100_000
 
 
 def numbers(name: str, value: Any, *, time: bool = False) -> Column:
-    """A float, or a read-only array of floats. Missing cells become NaN; durations become years if `time`."""
+    """A float, or a read-only array of floats. Missing cells become NaN.
+
+    With `time`, durations become years, and dates are kept until a market says what today is: as a `date`, or as an
+    array of NumPy's dates or of objects.
+    """
     if type(value) is float:
         return value
     if type(value) is int:
@@ -30,8 +39,13 @@ def numbers(name: str, value: Any, *, time: bool = False) -> Column:
     array = _as_array(name, value)
     if array.dtype.kind == "m" and time:
         array = _duration(name, array)
-    elif array.dtype.kind == "O" and value is not None:
-        array = np.array([_number(name, cell, time) for cell in array.flat], dtype=float).reshape(array.shape)
+    elif array.dtype.kind == "M" and time and array.ndim:
+        return labelled(_kept(array.astype("M8[us]")), value)
+    elif (array.dtype.kind == "O" and value is not None) or (array.dtype.kind in "MUT" and time):
+        cells = [_number(name, cell, time) for cell in array.flat]
+        if any(isinstance(cell, date) for cell in cells):
+            return labelled(_kept(_dated(cells).reshape(array.shape)), value) if array.ndim else cells[0]
+        array = np.array(cells, dtype=float).reshape(array.shape)
     elif array.dtype.kind not in "fiu":
         raise TypeError(f"{name} must be {_wanted(time)}, got {_sample(value)}")
     if array.ndim == 0:
@@ -40,8 +54,10 @@ def numbers(name: str, value: Any, *, time: bool = False) -> Column:
 
 
 def number(name: str, value: Any, *, time: bool = False) -> float:
-    """One finite float."""
+    """One finite float, or with `time` a date."""
     result = numbers(name, value, time=time)
+    if isinstance(result, date):
+        return result  # type: ignore[return-value]  # until `in_years` builds the terms again
     if not isinstance(result, float):
         raise TypeError(f"{name} must be one number, got {_sample(value)}")
     if not math.isfinite(result):
@@ -50,15 +66,37 @@ def number(name: str, value: Any, *, time: bool = False) -> float:
 
 
 def sequence(name: str, values: Any, *, time: bool = False) -> tuple[float, ...]:
-    """A flat list of finite floats."""
+    """A flat list of finite floats. With `time`, a list that holds a date is kept as `Dates`."""
     array = numbers(name, values, time=time)
     if np.ndim(array) != 1:
         raise TypeError(f"{name} must be a flat list of numbers, got {_sample(values)}")
     if len(array) > MAX_DATES:
         raise ValueError(f"{name} may have at most {MAX_DATES:,} entries, got {len(array):,}")
+    if array.dtype.kind in "MO":
+        entries = Dates(moment(cell) or cell for cell in array.tolist())
+        if not all(isinstance(cell, date) or (cell is not None and math.isfinite(cell)) for cell in entries):
+            raise ValueError(f"{name} must have no missing date, got {_sample(values)}")
+        return entries or ()
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite, got {array[~np.isfinite(array)][0]}")
     return tuple(array.tolist())
+
+
+def distinct(times: tuple[float, ...]) -> tuple[float, ...]:
+    """A `sequence` of times, sorted and without repeats."""
+    return Dates(sorted(set(times), key=in_order)) if isinstance(times, Dates) else tuple(sorted(set(times)))
+
+
+def days(name: str, values: Any) -> list[date]:
+    """A flat list of dates, without their times of day."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise TypeError(f"{name} must be a list of dates, got {_sample(values)}")
+    found = []
+    for cell in values:
+        if (when := moment(cell.as_py() if hasattr(cell, "as_py") else cell)) is None:
+            raise TypeError(f"{name} must be a date such as 2027-03-19, got {_sample(cell)}")
+        found.append(date.fromordinal(when.toordinal()))
+    return found
 
 
 def whole(name: str, value: Any, least: int, most: int) -> int:
@@ -84,13 +122,13 @@ def schedule(name: str, value: Any, words: Collection[str]) -> str | Schedule:
         return whole(name, value, 1, MAX_DATES)
     if isinstance(value, str) and value in words:
         return str(value)
-    if isinstance(value, str | Number) or value is None:
+    if isinstance(value, str | Number | date | np.datetime64) or value is None:
         error = ValueError if isinstance(value, str) else TypeError
         raise error(f"{name} must be {_either(words)}, a whole number of dates or a list of times, got {value!r}")
     times = sequence(name, value, time=True)
     if not times:
         raise ValueError(f"{name} must have at least one date, got an empty list")
-    return tuple(sorted(set(times)))
+    return distinct(times)
 
 
 def side(kind: Any) -> Column:
@@ -132,9 +170,13 @@ def _duration(name: str, durations: Any) -> Any:
     return durations / np.timedelta64(YEAR.days, "D")
 
 
-def _number(name: str, cell: Any, time: bool) -> float:
+def _number(name: str, cell: Any, time: bool) -> Any:
     if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
         return math.nan
+    if time and isinstance(cell, date | np.datetime64 | str):
+        if (when := moment(cell)) or isinstance(cell, np.datetime64):
+            return when or math.nan
+        cell = str(cell)
     if isinstance(cell, list | tuple):  # NumPy before 1.24 takes ragged lists
         raise ValueError(f"{name} must be a rectangular array, got a cell {_sample(cell)}")
     if isinstance(cell, timedelta | np.timedelta64):
@@ -146,6 +188,18 @@ def _number(name: str, cell: Any, time: bool) -> float:
         except OverflowError:
             return math.inf if cell > 0 else -math.inf
     raise TypeError(f"{name} must be {_wanted(time)}, got {_sample(cell)}")
+
+
+def _dated(cells: list[Any]) -> NDArray[Any]:
+    """NumPy's dates if it can hold these, which it cannot if they have time zones or years among them."""
+    if all(getattr(cell, "tzinfo", None) is None if isinstance(cell, date) else cell != cell for cell in cells):
+        return np.array([cell if isinstance(cell, date) else None for cell in cells], "M8[us]")
+    return np.array(cells, object)
+
+
+def _kept(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False
+    return array
 
 
 def _frozen(array: NDArray[Any]) -> Array:
@@ -161,7 +215,9 @@ def _frozen(array: NDArray[Any]) -> Array:
 
 
 def _wanted(time: bool) -> str:
-    return "years from today or a timedelta, or an array of them" if time else "a number or an array of numbers"
+    if time:
+        return "years from today, a timedelta or a date such as '2027-03-19', or an array of them"
+    return "a number or an array of numbers"
 
 
 def _either(words: Collection[str]) -> str:

@@ -1,14 +1,17 @@
 """Rates and volatilities that change with time, and volatilities that change with the spot too."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Any
+from itertools import compress
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from fdx._arguments import Array, Column, numbers, sequence
+from fdx._arguments import Array, Column, TimeLike, distinct, numbers, sequence
 from fdx._breaks import find_breaks
-from fdx._terms import Terms, cached
+from fdx._terms import Terms, cached, holds_dates
 
 
 class Curve(Terms):
@@ -38,37 +41,78 @@ class Curve(Terms):
 
 
 class RateCurve(Curve):
-    """A rate or a yield, from continuously compounded zero rates. Forward rates are flat between the times."""
+    """A rate or a yield, from zero rates. Forward rates are flat between the times, and after the last.
+
+    times: rising, in years or as dates.
+    zero_rates: continuously compounded from today to each time, 0.05 for 5% a year.
+
+    >>> fdx.RateCurve([0.5, 1], [0.03, 0.04])
+    RateCurve(times=(0.5, 1.0), zero_rates=(0.03, 0.04))
+    """
 
     _fields = ("times", "zero_rates")
+    _per_date: ClassVar = {"times": ("zero_rates",)}
     zero_rates: tuple[float, ...]
 
-    def __init__(self, times: Any, zero_rates: ArrayLike) -> None:
+    def __init__(self, times: TimeLike, zero_rates: ArrayLike) -> None:
         times, zero_rates = _points(times, "zero_rates", zero_rates)
         self._set(times=times, zero_rates=zero_rates)
 
     @classmethod
-    def from_discount_factors(cls, times: Any, discount_factors: ArrayLike) -> "RateCurve":
+    def from_discount_factors(cls, times: TimeLike, discount_factors: ArrayLike) -> RateCurve:
+        """The curve on which 1, paid at each of `times`, is worth its discount factor today.
+
+        >>> round(fdx.RateCurve.from_discount_factors([1], [0.96]).zero_rates[0], 4)
+        0.0408
+        """
         times, factors = _points(times, "discount_factors", discount_factors)
         if min(factors) <= 0:
             raise ValueError(f"discount_factors must be positive, got {min(factors)}")
-        return cls(times, -np.log(factors) / times)
+        return _DiscountCurve(times, factors) if holds_dates(times) else cls(times, -np.log(factors) / times)
 
     def _forwards(self) -> Array:
         return self._between(self.zero_rates)
 
 
+class _DiscountCurve(RateCurve):
+    """Discount factors by date, which give zero rates only once today is known. Pickles know `fdx._DiscountCurve`."""
+
+    _fields = ("times", "discount_factors")
+    discount_factors: tuple[float, ...]
+
+    def __init__(self, times: TimeLike, discount_factors: ArrayLike) -> None:
+        times, factors = _points(times, "discount_factors", discount_factors)
+        self._set(times=times, discount_factors=factors)
+
+    def _stored(self) -> tuple[str, dict[str, Any]]:
+        return "RateCurve.from_discount_factors", self.__getstate__()
+
+    def _in_years(self, terms: dict[str, Any], past: dict[str, NDArray[np.bool_]]) -> RateCurve:
+        if past["times"].any():
+            raise ValueError("times must not be before as_of, since discount_factors are values today")
+        return RateCurve.from_discount_factors(**terms)
+
+
 class VolCurve(Curve):
-    """A volatility, from implied volatilities. Total variance is linear between the times."""
+    """A volatility, from implied volatilities. Total variance is linear between the times.
+
+    times: rising, in years or as dates.
+    implied_vols: of options that expire at each time, 0.2 for 20%.
+
+    >>> market = fdx.Market(100, fdx.VolCurve([0.5, 1], [0.3, 0.25]))
+    >>> round(fdx.price(fdx.Vanilla("call", 100, 1.0), market).price, 2)
+    9.95
+    """
 
     _fields = ("times", "implied_vols")
+    _per_date: ClassVar = {"times": ("implied_vols",)}
     implied_vols: tuple[float, ...]
 
-    def __init__(self, times: Any, implied_vols: ArrayLike) -> None:
+    def __init__(self, times: TimeLike, implied_vols: ArrayLike) -> None:
         times, vols = _points(times, "implied_vols", implied_vols)
         if min(vols) < 0:
             raise ValueError(f"implied_vols must not be negative, got {min(vols)}")
-        total = np.square(vols) * times
+        total = np.zeros(0) if holds_dates(times) else np.square(vols) * times
         for i in np.flatnonzero(total[1:] < total[:-1] * (1 - 1e-14))[:1]:
             raise ValueError(
                 f"implied_vols must not let total variance fall, but it goes from {total[i]:.6g} at time "
@@ -85,22 +129,46 @@ class VolCurve(Curve):
 
 
 class LocalVol(Terms):
-    """A volatility `function(spots, times)` of two arrays. `times` lists its kinks and jumps in time."""
+    """A volatility that depends on the spot and on time.
+
+    function: from an array of spots and one of times, in years from today, to their volatilities, 0.2 for 20%.
+    times: where it has kinks or jumps in time, in years or as dates.
+
+    >>> market = fdx.Market(100, fdx.LocalVol(lambda spots, times: 2 / (spots + 1) ** 0.5))
+    >>> round(fdx.price(fdx.Vanilla("call", 100, 1.0), market, tol=0.01).price, 1)
+    7.9
+    """
 
     _fields = ("function", "times")
     function: Callable[[Array, Array], ArrayLike]
     times: tuple[float, ...]
 
-    def __init__(self, function: Callable[[Array, Array], ArrayLike], times: Any = ()) -> None:
+    def __init__(self, function: Callable[[Array, Array], ArrayLike], times: TimeLike = ()) -> None:
         if not callable(function):
             raise TypeError(f"function must be a function of spots and times, got {function!r}")
-        self._set(function=function, times=tuple(sorted(set(sequence("times", times, time=True)))))
+        self._set(function=function, times=distinct(sequence("times", times, time=True)))
 
     @classmethod
-    def from_table(cls, spots: ArrayLike, times: Any, vols: ArrayLike) -> "LocalVol":
-        """`vols[i][j]` holds at `times[i]` and `spots[j]`: linear in between, and flat outside the table."""
+    def from_table(cls, spots: ArrayLike, times: TimeLike, vols: ArrayLike) -> LocalVol:
+        """`vols[i][j]` holds at `times[i]` and `spots[j]`: linear in between, and flat outside the table.
+
+        >>> surface = fdx.LocalVol.from_table([80, 120], [0, 1], [[0.3, 0.2], [0.25, 0.2]])
+        >>> float(surface.function(100.0, 0.0))
+        0.25
+        """
         table = _VolTable(spots, times, vols)
         return cls(table, table.times)
+
+    def _stored(self) -> tuple[str, dict[str, Any]]:
+        if isinstance(self.function, _VolTable):
+            return "LocalVol.from_table", self.function.__getstate__()
+        return super()._stored()
+
+    def _in_years(self, terms: dict[str, Any], past: dict[str, NDArray[np.bool_]]) -> LocalVol:
+        function, times = terms["function"], terms["times"]
+        if isinstance(function, _VolTable):
+            return LocalVol(function, function.times)
+        return LocalVol(function, tuple(compress(times, ~past["times"])))
 
     @cached
     def _knots(self) -> tuple[float, ...]:
@@ -121,7 +189,7 @@ class _VolTable(Terms):
     times: tuple[float, ...]
     vols: tuple[tuple[float, ...], ...]
 
-    def __init__(self, spots: ArrayLike, times: Any, vols: ArrayLike) -> None:
+    def __init__(self, spots: ArrayLike, times: TimeLike, vols: ArrayLike) -> None:
         spots, times = _rising("spots", sequence("spots", spots)), _rising("times", sequence("times", times, time=True))
         table = numbers("vols", vols)
         if np.shape(table) != (len(times), len(spots)):
@@ -130,6 +198,14 @@ class _VolTable(Terms):
             raise ValueError(f"vols must be finite and not negative, got {bad}")
         self._set(spots=spots, times=times, vols=tuple(map(tuple, table.tolist())))
         self.__dict__["_padded"] = np.pad(table, (0, 1), mode="edge")
+
+    def _in_years(self, terms: dict[str, Any], past: dict[str, NDArray[np.bool_]]) -> _VolTable:
+        """The rows up to today become one, which keeps the volatility from today on as it was."""
+        times, vols = np.array(terms["times"]), np.array(self.vols)
+        if past["times"].any() and (np.diff(times) > 0).all():
+            today = [np.interp(0.0, times, column) for column in vols.T]
+            times, vols = np.append(0.0, times[times > 0]), np.vstack((today, vols[times > 0]))
+        return _VolTable(self.spots, times, vols)
 
     def __call__(self, spots: Array, times: Array) -> Array:
         (i, later), (j, higher) = _cell(times, self.times), _cell(spots, self.spots)
@@ -151,7 +227,7 @@ def _cell(points: Array, knots: tuple[float, ...]) -> tuple[Any, Array]:
 
 
 def _rising(name: str, values: tuple[float, ...]) -> tuple[float, ...]:
-    if not values or values[0] < 0 or (np.diff(values) <= 0).any():
+    if not holds_dates(values) and (not values or values[0] < 0 or (np.diff(values) <= 0).any()):
         raise ValueError(f"{name} must rise strictly, with at least one entry and none negative, got {values[:8]}")
     return values
 

@@ -1,15 +1,18 @@
 """A market's discrete dividends, from any of the forms in which users keep them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import zip_longest
 from math import inf
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from fdx._arguments import Column, numbers
-from fdx._foreign import frame_columns, nested_lists
+from fdx._foreign import Table, frame_columns, index_of, nested_lists
+from fdx._terms import holds_dates
 from fdx._warn import warn_caller
+
+Dividends: TypeAlias = Iterable[object] | Table
 
 MAX_DIVIDENDS = 1000
 AMOUNT_WORDS = ("amount", "cash", "dividend", "dividends")  # a frame's heading that cannot be that of the times
@@ -42,6 +45,8 @@ def _entries(given: Any) -> Any:
     if isinstance(given, list | tuple):
         return given
     if isinstance(given, Mapping):
+        return given.items()
+    if getattr(getattr(index_of(given), "dtype", None), "kind", "") == "M":  # amounts by date, in a pandas Series
         return given.items()
     if (columns := frame_columns(given)) is not None:
         (_, times), (_, amounts) = sorted(columns, key=lambda column: column[0].lower() in AMOUNT_WORDS)
@@ -77,5 +82,7 @@ def _from_today(given: Any) -> Column:
     time = numbers("dividends (time)", given, time=True)
     if isinstance(time, float):
         return 0.0 if -inf < time < 0 else time
+    if holds_dates(time):
+        return time
     past = (time < 0) & (time > -inf)
     return numbers("dividends (time)", np.where(past, 0.0, time)) if past.any() else time

@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,12 @@ from fdx._warn import warn_caller
 
 # The pandas index of each live array that was made from a Series, by the array's id.
 LABELS: dict[int, Any] = {}
+
+
+class Table(Protocol):
+    """A dict of columns, a pandas or Polars DataFrame, an Arrow table, or a NumPy array of records."""
+
+    def __getitem__(self, heading: Any, /) -> object: ...
 
 
 def listed(column: Any) -> list[Any] | None:

@@ -1,30 +1,44 @@
 """The market for one asset."""
 
+from __future__ import annotations
+
+import datetime as dt
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdx._arguments import Array, Column, numbers, word
+from fdx._arguments import Array, Column, DateLike, DatesLike, numbers, word
 from fdx._curves import LocalVol, RateCurve, VolCurve, accrued
-from fdx._dividends import read_dividends
-from fdx._terms import Rule, Terms, finite, not_negative, over_life, positive
+from fdx._dividends import Dividends, read_dividends
+from fdx._terms import Rule, finite, not_negative, over_life, positive
+from fdx._today import TODAY_FIELDS, HasToday
 
 DIVIDEND_MODELS = ("cash", "escrowed", "proportional")  # in the order of the enumeration in `book.pxd`
 
 
-class Market(Terms):
+class Market(HasToday):
     """A spot and what drives it. Numbers may be arrays, which broadcast.
 
-    `vol` may be a `VolCurve`, a `LocalVol` or a function of spots and times; it is None for `implied_vol`.
-    `rate` and `div_yield` are continuously compounded, and may be `RateCurve`s.
-    `dividends` is `(time, amount)` pairs, or one list of such pairs a row. `dividend_model` says what they do:
-    "cash" drops the spot by the amount, not below zero; "escrowed" does too, but only the spot net of the dividends
-    due by expiry is volatile; "proportional" takes each amount as a fraction of the spot.
+    spot: today's price of the asset.
+    vol: a year's volatility, 0.2 for 20%; or a `VolCurve`, a `LocalVol` or a function of spots and times in years.
+        `implied_vol` needs none.
+    rate, div_yield: continuously compounded, 0.05 for 5% a year; or a `RateCurve`.
+    dividends: `(time, amount)` pairs, or one list of such pairs a row. Those of today or earlier are already paid.
+    dividend_model: "cash" drops the spot by the amount, not below zero; "escrowed" does too, but only the spot net of
+        the dividends due by expiry is volatile; "proportional" takes each amount as a fraction of the spot.
+    as_of: today, as a date or a moment. Dates may then stand wherever times do, here and in the contract.
+    day_count: how dates become years: "act/365", "act/360", "act/act", "30/360", "30e/360" or "bus/252".
+    expiry_time: the time of day of the contract's dates, such as "16:00". By default midnight.
+    holidays: the weekdays that "bus/252" does not count.
+
+    >>> market = fdx.Market(100, 0.2, 0.05, dividends=[("2027-03-10", 1.5)], as_of="2027-01-05")
+    >>> round(fdx.price(fdx.Vanilla("put", 100, "2028-01-05"), market).price, 2)
+    6.15
     """
 
-    _fields = ("spot", "vol", "rate", "div_yield", "dividends", "dividend_model")
+    _fields = ("spot", "vol", "rate", "div_yield", "dividends", "dividend_model", *TODAY_FIELDS)
     spot: Column
     vol: Column
     rate: Column
@@ -38,9 +52,13 @@ class Market(Terms):
         vol: ArrayLike | VolCurve | LocalVol | Callable[[Array, Array], ArrayLike] | None = None,
         rate: ArrayLike | RateCurve = 0.0,
         div_yield: ArrayLike | RateCurve = 0.0,
-        dividends: Any = (),
+        dividends: Dividends = (),
         *,
         dividend_model: str = "cash",
+        as_of: DateLike | None = None,
+        day_count: str = "act/365",
+        expiry_time: dt.time | str | None = None,
+        holidays: DatesLike = (),
     ) -> None:
         if callable(vol):
             vol = LocalVol(vol)
@@ -52,6 +70,16 @@ class Market(Terms):
             dividends=() if type(dividends) is tuple and not dividends else read_dividends(dividends),
             dividend_model=word("dividend_model", dividend_model, DIVIDEND_MODELS),
         )
+        self._set_today(as_of, day_count, expiry_time, holidays)
+
+    def _stored(self) -> tuple[str, dict[str, Any]]:
+        """A pair that holds an array gets names, or it would be read back as one row's schedule."""
+        name, terms = super()._stored()
+        terms["dividends"] = [
+            {"time": when, "amount": amount} if np.ndim(when) or np.ndim(amount) else (when, amount)
+            for when, amount in self.dividends
+        ]
+        return name, terms
 
     def _rules(self, expiry: Column) -> Iterator[Rule]:
         yield positive("spot", self.spot)

@@ -1,34 +1,47 @@
 """The base of contracts, markets and methods: immutable records whose arrays broadcast into rows."""
 
 from collections.abc import Callable, Iterator
+from datetime import date
+from itertools import compress
 from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fdx._arguments import Column
+from fdx._dates import Dates, as_text
 from fdx._foreign import LABELS, warn_of_order
 
 Rule: TypeAlias = tuple[str, Column, Any, str]  # argument, its values, where they are allowed, what is allowed
 T = TypeVar("T", bound="Terms")
 V = TypeVar("V")
+Json: TypeAlias = "bool | int | float | str | list[Json] | dict[str, Json] | None"
 
 LARGEST = 1e100  # of any amount, so that products of a few stay finite
 LONGEST_LIFE = 100.0  # years; a longer expiry is allowed, but is as likely to be in days, or a date
 
 
 class Terms:
-    """`_fields` names the constructor's arguments. They are what is shown, compared and pickled."""
+    """`_fields` names the constructor's arguments. They are what is shown, compared, pickled and written as JSON."""
 
     _fields: ClassVar[tuple[str, ...]] = ()
+    # For a list of dates, the arguments whose last axis runs along it. They lose their entries for past dates with it.
+    _per_date: ClassVar[dict[str, tuple[str, ...]]] = {}
     _shape: tuple[int, ...]
+    _dated = False  # some term is a date, so that `in_years` must come before pricing
 
     def _set(self, **values: Any) -> None:
         shape: tuple[int, ...] = ()
+        dated = False
         for value in values.values():
             if type(value) in _ROWLESS:
                 continue
-            own = value._shape if isinstance(value, Terms) else _shape(value)
+            if isinstance(value, Terms):
+                own, dated = value._shape, dated or value._dated
+            elif type(value) is tuple and not value:
+                continue
+            else:
+                own, dated = _shape(value), dated or holds_dates(value)
             if own and own != shape:
                 try:
                     shape = np.broadcast_shapes(shape, own) if shape else own
@@ -37,7 +50,42 @@ class Terms:
         if shape and LABELS:
             warn_of_order(filter(None, (next(_indexes(name, value), None) for name, value in values.items())))
         values["_shape"] = shape
+        if dated:
+            values["_dated"] = True
         self.__dict__.update(values)
+
+    def to_dict(self) -> dict[str, Json]:
+        """These terms as strict JSON, which `fdx.from_dict` reads back. Arguments at their defaults are left out.
+
+        Terms that hold a Python function have no such form, and raise `TypeError`.
+
+        >>> fdx.Vanilla("put", 100, "2027-06-18").to_dict()
+        {'type': 'Vanilla', 'kind': 'put', 'strike': 100.0, 'expiry': '2027-06-18'}
+        """
+        from fdx._json import to_dict
+
+        return to_dict(self)
+
+    def _stored(self) -> tuple[str, dict[str, Any]]:
+        """The public constructor that makes these terms, and its arguments."""
+        return type(self).__name__, self.__getstate__()
+
+    def _in_years(self, terms: dict[str, Any], past: dict[str, NDArray[np.bool_]]) -> "Terms | None":
+        """These terms as of today. `terms` are the constructor's arguments with every date in years, negative if past.
+        `past` marks the past entries of each argument that is a list of dates, which drop out here.
+
+        A class may override this: to ask for past fixings, or to return None, which drops it from a tuple of terms.
+        """
+        for name, gone in past.items():
+            if gone.all():
+                raise ValueError(f"{name} must have a date that is not before as_of, but the last is past")
+            terms[name] = tuple(compress(terms[name], ~gone))
+            for other in self._per_date.get(name, ()):
+                if isinstance(values := terms[other], tuple) and len(values) == len(gone):
+                    terms[other] = tuple(compress(values, ~gone))
+                elif np.shape(values)[-1:] == gone.shape:
+                    terms[other] = np.asarray(values)[..., ~gone]
+        return type(self)(**terms)
 
     def _rows(self: T, shape: tuple[int, ...], rows: slice | NDArray[np.intp]) -> T:
         """Some rows of these terms, after broadcasting to `shape` and flattening."""
@@ -50,7 +98,7 @@ class Terms:
     def _replace(self: T, **values: Any) -> T:
         """A copy with other values, which are taken as they come."""
         copy = object.__new__(type(self))
-        copy._set(**{name: value for name, value in (vars(self) | values).items() if name != "_shape"})
+        copy._set(**{name: value for name, value in (vars(self) | values).items() if name not in _DERIVED})
         return copy
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -131,6 +179,16 @@ def within_life(name: str, dates: Any, expiry: Column) -> Iterator[Rule]:
 
 
 _ROWLESS = frozenset((float, str, int, bool, type(None)))
+_DERIVED = frozenset(("_shape", "_dated"))
+
+
+def holds_dates(value: Any) -> bool:
+    """Whether a term has a date in it. Checks that compare its times must then wait for `Terms._in_years`."""
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind in "MO"
+    if isinstance(value, tuple):
+        return any(holds_dates(part) for part in value if type(part) not in _ROWLESS)
+    return value._dated if isinstance(value, Terms) else isinstance(value, date)
 
 
 def _shape(value: Any) -> tuple[int, ...]:
@@ -169,17 +227,27 @@ def _mapped(value: Any, change: Callable[[NDArray[Any]], Any]) -> Any:
         return change(value)
     if isinstance(value, Terms) and value._shape:
         return value._map(change)
-    return tuple(_mapped(part, change) for part in value) if isinstance(value, tuple) else value
+    return (
+        tuple(_mapped(part, change) for part in value)
+        if isinstance(value, tuple) and not isinstance(value, Dates)
+        else value
+    )
 
 
 def _hashable(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        return value.shape, value.tobytes()
+        return value.shape, tuple(
+            x if x == x else None for x in value.flat
+        ) if value.dtype.kind == "O" else value.tobytes()
     return tuple(map(_hashable, value)) if isinstance(value, tuple) else value
 
 
 def _show(value: Any) -> str:
+    if isinstance(value, date):
+        return repr(as_text(value))
     if isinstance(value, np.ndarray):
+        if value.dtype.kind == "M" and (value == value.astype("M8[D]")).all():
+            value = value.astype("M8[D]")
         return " ".join(np.array2string(value, separator=", ", threshold=8, edgeitems=2).split())
     if isinstance(value, tuple):
         parts = [*map(_show, value)] if len(value) <= 8 else [*map(_show, value[:2]), "...", *map(_show, value[-2:])]

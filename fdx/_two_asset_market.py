@@ -1,24 +1,37 @@
 """The market for two assets."""
 
-from collections.abc import Iterator, Mapping, Set
-from typing import Any, cast
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Set
+from datetime import time
+from typing import Any, TypeAlias, cast
 
 from numpy.typing import ArrayLike
 
-from fdx._arguments import Column, numbers
-from fdx._foreign import frame_columns
-from fdx._terms import Rule, Terms, finite, not_negative, over_life, positive
+from fdx._arguments import Column, DateLike, DatesLike, numbers
+from fdx._foreign import Table, frame_columns
+from fdx._terms import Rule, finite, not_negative, over_life, positive
+from fdx._today import TODAY_FIELDS, HasToday
+
+Pair: TypeAlias = Iterable[ArrayLike] | Table
 
 MAX_DEVIATION = 18  # vol * sqrt(expiry), beyond which the spots at a grid's corners overflow
 
 
-class TwoAssetMarket(Terms):
-    """Two spots and what drives them. `spot`, `vol` and `div_yield` are pairs: the first asset's, then the second's.
+class TwoAssetMarket(HasToday):
+    """Two spots and what drives them. Each number may be an array, and all of them broadcast.
 
-    Each number may be an array, and all of them broadcast.
+    spot, vol, div_yield: pairs of the first asset's value and the second's, or data frames of two columns.
+    correlation: of the two assets' returns, from -1 to 1.
+
+    The units, and the other arguments, are those of `Market`.
+
+    >>> market = fdx.TwoAssetMarket((100, 95), (0.2, 0.3), 0.5, 0.03)
+    >>> round(fdx.price(fdx.TwoAsset("call", 0, 1.0, "spread"), market).price, 2)
+    12.95
     """
 
-    _fields = ("spot", "vol", "correlation", "rate", "div_yield")
+    _fields = ("spot", "vol", "correlation", "rate", "div_yield", *TODAY_FIELDS)
     spot: tuple[Column, Column]
     vol: tuple[Column, Column]
     correlation: Column
@@ -26,8 +39,19 @@ class TwoAssetMarket(Terms):
     div_yield: tuple[Column, Column]
 
     def __init__(
-        self, spot: Any, vol: Any, correlation: ArrayLike, rate: ArrayLike = 0.0, div_yield: Any = (0.0, 0.0)
+        self,
+        spot: Pair,
+        vol: Pair,
+        correlation: ArrayLike,
+        rate: ArrayLike = 0.0,
+        div_yield: Pair = (0.0, 0.0),
+        *,
+        as_of: DateLike | None = None,
+        day_count: str = "act/365",
+        expiry_time: time | str | None = None,
+        holidays: DatesLike = (),
     ) -> None:
+        self._set_today(as_of, day_count, expiry_time, holidays)
         self._set(
             spot=pair("spot", spot),
             vol=pair("vol", vol),

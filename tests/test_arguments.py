@@ -104,7 +104,7 @@ def test_a_bad_value_is_named_or_costs_its_own_row_only(name, value):
         (lambda: fdx.Vanilla("put", None, 1), TypeError, "strike must be a number"),
         (lambda: fdx.Vanilla("put", 1j, 1), TypeError, "strike must be a number"),
         (lambda: fdx.Vanilla("put", [[1], [2, 3]], 1), ValueError, "strike must be a rectangular array"),
-        (lambda: fdx.Vanilla("put", 100, np.datetime64("2030-01-01")), TypeError, "expiry must be years from today"),
+        (lambda: fdx.Vanilla("put", 100, "1/2/2030"), TypeError, "expiry must be years from today"),
         (
             lambda: fdx.Vanilla("put", [1, 2], [1, 2, 3]),
             ValueError,

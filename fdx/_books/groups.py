@@ -100,6 +100,7 @@ def build(given: dict[str, Any]) -> tuple[Any, Any]:
     option = _option(given)
     classes = {"vanilla": Vanilla, "digital": Digital, "lookback": Lookback}
     if option == "two-asset":
+        pairs: dict[str, Any]
         pairs = {name: (given.get(name, 0.0), given.get(name + "2", 0.0)) for name in ("spot", "vol", "div_yield")}
         return TwoAsset(**some(OPTIONS[option])), TwoAssetMarket(**pairs, **some(("correlation", "rate")))
     contract = classes[option](**some(OPTIONS[option]))

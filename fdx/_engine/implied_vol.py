@@ -1,6 +1,8 @@
 """`implied_vol`: the volatility at which `price` gives a quote."""
 
-from typing import TYPE_CHECKING, Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +18,7 @@ from fdx._engine.price import prepare, warn
 from fdx._engine.pricer import Pricer, run
 from fdx._kernels.search import Search
 from fdx._market import Market
+from fdx._method import Lattice, Method
 from fdx._result import ImpliedVol
 from fdx._status import Status
 from fdx._terms import Terms
@@ -32,18 +35,24 @@ def implied_vol(
     price: ArrayLike,
     *,
     tol: ArrayLike | None = None,
-    method: Any = None,
+    method: Method | Lattice | None = None,
     threads: int | None = None,
-    errors: str = "raise",
+    errors: Literal["raise", "flag"] = "raise",
     progress: bool = False,
-    executor: "Executor | None" = None,
+    executor: Executor | None = None,
 ) -> ImpliedVol:
     """The constant volatility at which each contract is worth `price`. The market's own `vol` is ignored.
 
     A quote that no volatility gives, or that many do, gets NaN and a status, and never costs the other rows.
     Only a single quote that is missing or out of range raises, unless `errors="flag"`.
+
+    price: the quotes, in the units of the spot.
     tol: in price units. By default that of `price`, and up to ten times finer to get the volatility to 1e-4.
-    The other arguments are those of `price`.
+
+    The other arguments are those of `price`. Returns an `ImpliedVol`, whose `vol` is 0.2 for 20% a year.
+
+    >>> round(fdx.implied_vol(fdx.Vanilla("put", 100, 1.0, "american"), fdx.Market(100, rate=0.05), 6.09).vol, 3)
+    0.2
     """
     if not isinstance(contract, OneAsset):
         raise TypeError(f"contract must be on one asset to have an implied volatility, got {contract!r:.80}")

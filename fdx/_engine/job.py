@@ -32,6 +32,8 @@ class Job(Terms):
 
         Unless `units_known`, a number that looks like a percentage gets a warning.
         """
+        if self._dated:
+            raise ValueError("times must be in years here, not dates: `Market.years_to` converts them")
         expiry = self.contract.expiry
         rules = chain(self.contract._rules(self.market), self.market._rules(expiry), more)
         if self.tol is not None:

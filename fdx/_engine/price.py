@@ -20,6 +20,7 @@ from fdx._market import Market
 from fdx._method import PLANE_SCHEMES, Method
 from fdx._result import Result
 from fdx._status import AccuracyWarning, Status
+from fdx._today import in_years
 from fdx._two_asset_market import TwoAssetMarket
 
 if TYPE_CHECKING:
@@ -71,6 +72,8 @@ def prepare(
 ) -> tuple[Job, Pricer]:
     """Check a call's arguments, and choose what prices it."""
     word("errors", errors, ("raise", "flag"))
+    if getattr(contract, "_dated", False) or getattr(market, "_dated", False):
+        contract, market = in_years(contract, market, errors)
     if isinstance(contract, TwoAsset):
         if not isinstance(market, TwoAssetMarket):
             raise TypeError(f"market must be a TwoAssetMarket for a TwoAsset, got {market!r:.80}")
