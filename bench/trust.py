@@ -13,7 +13,7 @@ import numpy as np
 import fdx
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from random_contracts import KINDS, draw
+from random_contracts import KINDS, ROUNDING, draw
 
 
 def judge(name, count, fraction, seed):
@@ -25,7 +25,7 @@ def judge(name, count, fraction, seed):
     seconds = time.process_time() - start
     miss = np.nan_to_num(abs(result.price - truth), nan=np.inf)
     flagged = result.status != fdx.Status.OK
-    covered = miss <= result.error + tol / 10
+    covered = miss <= result.error + ROUNDING * np.maximum(scale, abs(truth))
     worst = (miss / tol)[~flagged].max()
     return count, (miss <= tol).sum(), covered.sum(), flagged.sum(), ((miss > tol) & ~flagged).sum(), worst, seconds
 

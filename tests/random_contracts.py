@@ -11,6 +11,7 @@ KINDS = (
     *("down-and-out", "up-and-out", "down-and-in", "up-and-in", "double barrier"),
     *("floating lookback", "fixed lookback"),
 )
+ROUNDING = 1e-13  # of the closed forms themselves, as a share of the spot or of the price
 
 
 def draw(name, count, seed):
