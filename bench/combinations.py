@@ -1,0 +1,81 @@
+"""Is fdx right when features meet? Seeded random contracts, against the stored verdicts of a plain grid.
+
+Each is priced twice: alone, which judges the price, and with `greeks="all"`, which judges the Greeks.
+A miss is the distance to the verdict less the verdict's own error. "Judged" counts the verdicts whose error is below
+half of what is allowed: `tol` for the price, and for a Greek the allowance that `tol` implies.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from plain_grid import FIGURES
+from verdicts import draw, fingerprint, load, spell, trial
+
+
+def run(book, verdicts, columns, greeks, options):
+    trials, raised = {}, 0
+    for seed, (known, verdict) in verdicts.items():
+        contract, market = draw(book, seed)
+        if fingerprint(contract, market) != known:
+            sys.exit(f"seed {seed} no longer draws what was judged: run tests/verdicts.py {book}")
+        try:
+            found = trials[seed] = trial(contract, market, verdict, options.tol, greeks)
+        except (TypeError, ValueError) as error:
+            raised, notes = raised + 1, [f"raised {error!r}"]
+        else:
+            notes = [
+                f"{FIGURES[i]} {found.values[i]:.8g} +- {found.estimates[i]:.2g} for {verdict.values[i]:.8g} "
+                f"+- {verdict.errors[i]:.2g}, {found.misses[i] / found.allowed[i]:.3g} times what is allowed"
+                for i in columns
+                if found.misses[i] > found.allowed[i] or (options.verbose > 1 and found.misses[i] > found.estimates[i])
+            ]
+            if found.warned and (notes or options.verbose > 1):
+                notes.append("warned")
+            if options.verbose > 1 and found.seconds > 0.5:
+                notes.append(f"{found.seconds:.1f} s")
+        if notes and options.verbose:
+            print(f"seed {seed}: {'; '.join(notes)}\n    {spell(contract)},\n    {spell(market)}", flush=True)
+    return trials, raised
+
+
+def report(verdicts, trials, raised, columns):
+    _, estimates, misses, allowed, warned, seconds = map(np.array, zip(*trials.values(), strict=True))
+    judged = np.array([verdicts[seed][1].errors for seed in trials]) < allowed / 2
+    median, slow, worst = 1e3 * np.percentile(seconds, [50, 99, 100])
+    print(f"{len(trials):,} priced, {raised} refused, {warned.sum()} warned ({warned.mean():.2%})")
+    print(f"CPU ms: median {median:.2f}, 99th percentile {slow:.0f}, worst {worst:.0f}")
+    print(f"{'':6} {'judged':>8} {'within':>8} {'covered':>8} {'silent':>7} {'over 3':>7} {'over 10':>8} {'worst':>8}")
+    for i in columns:
+        ratios = misses[:, i] / allowed[:, i]
+        covered = "-" if np.isnan(estimates[:, i]).all() else f"{np.mean(misses[:, i] <= estimates[:, i]):.2%}"
+        silent = ratios[~warned]
+        print(
+            f"{FIGURES[i]:6} {judged[:, i].mean():8.2%} {np.mean(ratios <= 1):8.2%} {covered:>8} "
+            f"{np.sum(silent > 1):7} {np.sum(silent > 3):7} {np.sum(silent > 10):8} {silent.max(initial=0):8.3g}"
+        )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("count", nargs="?", type=int, help="by default, all that have a verdict")
+    parser.add_argument("first", nargs="?", type=int, default=0, help="the first seed")
+    parser.add_argument("--claims", action="store_true", help="random claims, barrier windows and barriers that step")
+    parser.add_argument("--tol", type=float, default=1e-5, help="as a fraction of the spot, or of a digital's cash")
+    parser.add_argument("--only", choices=("price", "greeks"))
+    parser.add_argument(
+        "-v", dest="verbose", action="count", default=0, help="list misses; twice, also the uncovered, warned and slow"
+    )
+    options = parser.parse_args()
+    book = "claims" if options.claims else "combinations"
+    verdicts = dict([item for item in load(book).items() if item[0] >= options.first][: options.count])
+    for part, columns, greeks in (("price", [0], ()), ("greeks", range(len(FIGURES)), "all")):
+        if options.only in (None, part):
+            report(verdicts, *run(book, verdicts, columns, greeks, options), columns)
+
+
+if __name__ == "__main__":
+    main()
