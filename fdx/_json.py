@@ -50,16 +50,19 @@ class Builder:
 
     def __init__(self) -> None:
         self._named: dict[str, tuple[Any, int, int]] = {}  # each value, with its size and its depth
-        self._size = self._depth = 0
+        self._size = self._depth = self._kept = 0
 
     def define(self, name: object, data: object) -> None:
         if not isinstance(name, str):
             raise ValueError(f"name must be text, such as '@index', got {name!r:.80}")
         name = "@" + name.removeprefix("@")
-        entry = self.build(data, "value"), self._size, self._depth
-        if self._size + sum(size for other, (_, size, _) in self._named.items() if other != name) > MAX_VALUES:
+        try:
+            entry = self.build(data, "value"), self._size, self._depth
+        finally:  # after a fault, later lines must not be priced with what the name meant before
+            self._kept -= self._named.pop(name, (None, 0, 0))[1]
+        if self._kept + self._size > MAX_VALUES:
             raise ValueError(f"all named terms together may hold at most {MAX_VALUES:,} values")
-        self._named[name] = entry
+        self._named[name], self._kept = entry, self._kept + self._size
 
     def build(self, data: object, path: str) -> Any:
         self._size = self._depth = 0

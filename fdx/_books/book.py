@@ -2,18 +2,22 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from fdx._arguments import Array
-from fdx._books.cells import TIME_UNITS, USUAL_YEARS, CellReader, shown
-from fdx._books.columns import Cells, Coded, Faults, Mask, as_text, read_choices, read_numbers
+from fdx._books.cells import TIME_UNITS, USUAL_YEARS, BadCell, CellReader, shown
+from fdx._books.chains import from_symbols, mids
+from fdx._books.columns import Cells, Coded, Faults, Mask, as_text, hashable, read_choices, read_numbers
 from fdx._books.conventions import Conventions
-from fdx._books.layout import FRACTIONS, NUMBERS, RATES, TIMES, VOLS, find_columns
+from fdx._books.layout import CHAIN, FRACTIONS, NUMBERS, RATES, TIMES, VOLS, find_columns
 from fdx._books.numerals import proven_marks
-from fdx._books.unread import unread_notes
+from fdx._books.unread import assumptions, unread_notes
 from fdx._units import USUAL_RATE, USUAL_VOL, unusual_vol
+
+NUMERIC = (*NUMBERS, "bid", "ask")
 
 
 @dataclass
@@ -23,6 +27,7 @@ class Book:
     numbers: dict[str, Array]
     choices: dict[str, Coded]
     faults: Faults
+    supplied: dict[str, Any] = field(default_factory=dict)  # the terms for rows that have no cell for them
 
 
 class BookReader:
@@ -35,15 +40,24 @@ class BookReader:
         required: Collection[str],
         conventions: Conventions,
         chosen: Mapping[str, str] | None = None,
+        supplied: Mapping[str, Any] | None = None,
     ) -> None:
-        chosen = {name: heading for name, heading in (chosen or {}).items() if name in wanted}
-        self.conventions = conventions
+        self.conventions, self._supplied = conventions, dict(supplied or {})
+        chosen = {name: heading for name, heading in (chosen or {}).items() if name in (*wanted, *CHAIN)}
         self.layout = layout = find_columns(headings, wanted, chosen)
-        for name in (*required, *filter(chosen.get, chosen)):
-            if name not in layout.positions:
-                asked = f"{chosen[name]!r}" if chosen.get(name) else f"{name!r}" + " or 'price'" * (name == "quote")
-                advice = "" if chosen.get(name) else f"; if it has another name, {conventions.renaming(name, 'NAME')}"
-                raise ValueError(f"the book has no column {asked}{advice}")
+        absent = [name for name in required if name not in layout.positions and name not in self._supplied]
+        stand_ins = ["contract_symbol"] * bool({"kind", "expiry"} & set(absent)) + ["bid", "ask"] * ("quote" in absent)
+        if stand_ins:
+            self.layout = layout = find_columns(headings, (*wanted, *stand_ins), chosen)
+        by_symbol = ("kind", "expiry", "strike") if "contract_symbol" in layout.positions else ()
+        self._by_symbol = [name for name in by_symbol if name not in layout.positions]
+        self._by_mid = layout.positions.keys() >= {"bid", "ask"}
+        missing = [name for name in absent if name not in (*self._by_symbol, *["quote"] * self._by_mid)]
+        if missing and not {"strike", "contract"} & {*layout.positions, *self._by_symbol}:
+            missing.append("strike")
+        missing += [name for name in (*wanted, *stand_ins) if chosen.get(name) and name not in layout.positions]
+        if missing:
+            raise ValueError(_lacking(list(dict.fromkeys(missing)), chosen, conventions))
         for name, rivals in layout.rivals.items():
             which = " and ".join(f"{position + 1} ({shown(headings[position])})" for position in rivals[:3])
             raise ValueError(f"columns {which} both stand for {name}: remove or rename one")
@@ -60,27 +74,51 @@ class BookReader:
         self._lead: Counter[str] = Counter()  # by how many a column's unusual numbers outnumber its usual ones
 
     def read(self, columns: Mapping[str, Cells], faults: Faults) -> Book:
-        texts = {name: as_text(cells) for name, cells in columns.items() if name in NUMBERS}
+        columns = dict(columns)
+        if self._by_symbol:
+            columns |= from_symbols(columns.pop("contract_symbol"), self._by_symbol, faults)
+        texts = {name: as_text(cells) for name, cells in columns.items() if name in NUMERIC}
         self._settle_decimal([*texts.values()])
-        book = Book({}, {}, faults)
+        book = Book({}, {}, faults, self._supplied)
         for name, cells in columns.items():
-            if name not in NUMBERS:
+            if name not in NUMERIC:
                 book.choices[name] = read_choices(cells, self._reader(name), faults)
-        for name in NUMBERS:
+        for name in NUMERIC:
             if name in columns:
                 reader = self._reader(name)
                 values, bare = read_numbers(columns[name], texts[name], reader, faults)
                 book.numbers[name] = self._in_units(reader, values, bare, book)
+        if self._by_mid:
+            book.numbers["quote"] = mids(book.numbers.pop("bid"), book.numbers.pop("ask"), faults)
         contracts = book.choices["contract"].values if "contract" in columns else [None]
         self._contracts.update(contract or "vanilla" for contract in contracts)
-        self._empty_rates |= "rate" in columns and bool((np.isnan(book.numbers["rate"]) & ~faults.bad).any())
+        if "lookback" in contracts and "monitoring" in columns and self.conventions.clock:
+            self._ask_for_extremes(book, columns["monitoring"])
+        if "rate" in columns and "rate" not in self._supplied:
+            self._empty_rates |= bool((np.isnan(book.numbers["rate"]) & ~faults.bad).any())
         return book
 
     @property
     def notes(self) -> list[str]:
         """What the user should know about how the rows so far were read."""
-        notes = unread_notes(self._unread, self.layout.positions, self._declined, self._contracts, self.conventions)
+        given = {*self.layout.positions, *self._supplied}
+        notes = unread_notes(self._unread, given, self._declined, self._contracts, self.conventions)
         return notes + ["some cells under rate are empty, and count as 0"] * self._empty_rates
+
+    @property
+    def chain_note(self) -> str | None:
+        """An exchange's chain leaves out terms that matter, above all the exercise, even if every column is known."""
+        if not self._by_mid and not self._by_symbol:
+            return None
+        return assumptions({*self.layout.positions, *self._supplied, "contract"}, self._contracts)
+
+    def _ask_for_extremes(self, book: Book, schedules: Cells) -> None:
+        """A lookback's price depends on what its past dates fixed."""
+        codes, contracts = book.choices["contract"]
+        unfixed = (codes == contracts.index("lookback")) & np.isnan(book.numbers.get("extreme", np.nan))
+        reader, reason = self._reader("monitoring"), "extreme must be given, since monitoring has past dates"
+        rows = [row for row in np.flatnonzero(unfixed).tolist() if reader.has_past_date(hashable(schedules[row]))]
+        book.faults.refuse(np.array(rows, np.intp), reason)
 
     def _reader(self, name: str) -> CellReader:
         time_unit = self.conventions.time_unit or self.layout.units.get("expiry")
@@ -115,7 +153,9 @@ class BookReader:
             return f"{name} is ambiguous: {value:g} could be {meanings}; {self.conventions.either(option)}"
 
         book.faults.refuse(np.flatnonzero(doubted), reason)
-        return np.where(bare, values / 100 if unit == "percent" else reader.years(values, unit), values)
+        return np.where(
+            bare, values / 100 if unit == "percent" else reader.years(np.where(bare, values, np.nan), unit), values
+        )
 
     def _unusual(self, name: str, size: Array, book: Book) -> Mask:
         """Unusual numbers, and all the others too while the unusual are in the majority."""
@@ -127,3 +167,31 @@ class BookReader:
             with np.errstate(all="ignore"):
                 unusual = unusual_vol(size, book.numbers["expiry"])
         return unusual
+
+
+def read_option(name: str, text: str, conventions: Conventions) -> Any:
+    """A term that the command line gives for every row, read as its cell would be."""
+    reader, option = CellReader(name, conventions, None if "," in text else "point", None), conventions.supplying(name)
+    try:
+        if name not in NUMBERS:
+            return reader.choice(text) or "european"
+        value, bare = reader.number(text)
+    except BadCell as fault:
+        raise ValueError(f"{option} {fault}".partition("; pass --decimal")[0]) from None
+    if not np.isfinite(value) or (name == "spot" and value <= 0):
+        raise ValueError(f"{option} must be {'positive and ' * (name == 'spot')}finite, got {text!r}")
+    if bare and name in RATES and abs(value) > USUAL_RATE and not conventions.rate_unit:
+        raise ValueError(f"{option} is ambiguous: write {value:g}% or {100 * value:g}%")
+    return value / 100 if bare and name in RATES and conventions.rate_unit == "percent" else value
+
+
+def _lacking(names: list[str], chosen: Mapping[str, str], conventions: Conventions) -> str:
+    """One message for every column that is missing."""
+    others = {"quote": " or 'price' (or 'bid' and 'ask')"}
+    asked = [f"no column {chosen[x]!r}" if chosen.get(x) else f"no column {x!r}{others.get(x, '')}" for x in names]
+    message = f"the book has {', '.join(asked[:-1])}{' and ' * (len(asked) > 1)}{asked[-1]}"
+    if unnamed := [name for name in names if not chosen.get(name)]:
+        message += f"; if {unnamed[0]} has another name, {conventions.renaming(unnamed[0], 'NAME')}"
+    if ways := dict.fromkeys(conventions.supplying(name) for name in unnamed if name in ("spot", "vol")):
+        message += f"; {' and '.join(ways)} can supply the {' and '.join(x for x in unnamed if x in ('spot', 'vol'))}"
+    return message

@@ -3,8 +3,9 @@
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date, datetime, time, timedelta, timezone
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -16,11 +17,13 @@ from fdx._books.conventions import Conventions
 from fdx._books.dates import COMPACT, readings
 from fdx._books.layout import FRACTIONS, LISTS, SCHEDULES, TIMES, WORDS, key
 from fdx._books.numerals import DIGITS, LONGEST_VALUE, parsed, proven_marks
+from fdx._dates import MIDNIGHT, Clock, moment
 from fdx._dividends import MAX_DIVIDENDS
 
 USUAL_YEARS = 50.0  # a longer time is as likely to be in another unit
 TIME_UNITS = "years, days or a spreadsheet's date"
 SERIAL_ORIGIN = datetime(1899, 12, 30)  # day zero in a spreadsheet
+LAST_SERIAL = 2_958_465  # its last day, in the year 9999
 NOTHING = frozenset(("na", "n/a", "nan", "null", "none", "<na>", "nat", "-", "\\n"))
 NEVER_NOTHING = ("contract", "rate", "div_yield")  # they apply to every row, so "NA" there is a value gone missing
 
@@ -33,6 +36,16 @@ SPELLINGS = {
 
 class BadCell(ValueError):
     """Says what is wrong with a cell, in words that follow its column's name."""
+
+
+@dataclass(frozen=True, repr=False)
+class Percent:
+    """A workbook's number that is shown with a percent sign."""
+
+    fraction: float
+
+    def __repr__(self) -> str:
+        return f"{Decimal(repr(self.fraction)).scaleb(2):f}%"
 
 
 def shown(cell: Any) -> str:
@@ -67,6 +80,8 @@ class CellReader:
         cell = self.tidy(cell)
         if cell is None:
             return math.nan, False
+        if isinstance(cell, Percent) and self.name in FRACTIONS:
+            return cell.fraction, False
         if self.name in TIMES:
             return self._time(cell)
         if isinstance(cell, str) and cell.endswith(("%", "%)")) and self.name in FRACTIONS:
@@ -105,9 +120,32 @@ class CellReader:
 
     def years(self, number: Column, unit: str | None) -> Column:
         """Bare times in years."""
-        if unit == "serial":
-            number = number - (self.conventions.as_of.replace(tzinfo=None) - SERIAL_ORIGIN) / timedelta(days=1)
-        return number / YEAR.days if unit in ("days", "serial") else number
+        if unit != "serial":
+            return number / YEAR.days if unit == "days" else number
+        distinct, codes = np.unique(number, return_inverse=True)
+        return np.array([*map(self._serial, distinct.tolist())], float)[codes].reshape(np.shape(number))[()]
+
+    def has_past_date(self, cell: Any) -> bool:
+        """Whether a schedule that was read without fault lost a date to the past."""
+        cell = self.tidy(cell)
+        with suppress(BadCell):
+            return (
+                cell is not None and isinstance(left := self.choice(cell), tuple) and len(left) < len(self._items(cell))
+            )
+        return False
+
+    def _clock(self, cell: Any) -> Clock:
+        if (clock := self.conventions.clock) is None:
+            raise BadCell(f"is a date, {shown(cell)}; {self.conventions.either('as_of', 'YYYY-MM-DD')}")
+        return replace(clock, time_of_day=MIDNIGHT) if self.name == "dividends" else clock
+
+    def _serial(self, number: float) -> float:
+        """A spreadsheet's date has no zone, and so is in that of the as-of date."""
+        if not 0 < number < LAST_SERIAL:
+            return number / YEAR.days if number else -math.inf
+        clock, when = self._clock(number), SERIAL_ORIGIN + timedelta(seconds=round(number * 86400, 3))
+        zone = getattr(clock.as_of, "tzinfo", None)
+        return clock.years(when.date() if when.time() == MIDNIGHT else when.replace(tzinfo=zone))
 
     def _plain(self, value: Any, cell: Any, shift: int = 0) -> float:
         found = {}
@@ -135,12 +173,12 @@ class CellReader:
         if isinstance(cell, timedelta):
             return cell / YEAR, False
         if isinstance(cell, date):
-            return self._until(cell if isinstance(cell, datetime) else datetime.combine(cell, time()), str(cell)), False
+            return self._until(cell, str(cell)), False
         text = f"{cell:.0f}" if isinstance(cell, int | float) and 1e7 < cell < 1e8 else cell
         if isinstance(text, str) and len(text) <= LONGEST_VALUE:
             found = readings(text, self.conventions.date_order)
             if len(set(found.values())) > 1:
-                meanings = " or ".join(dict.fromkeys(str(moment.date()) for moment in found.values()))
+                meanings = " or ".join(dict.fromkeys(str(when.date()) for when in found.values()))
                 advice = self.conventions.either("date_order", *found)
                 raise BadCell(f"is ambiguous: {shown(cell)} could be {meanings}; {advice}")
             if found:
@@ -150,17 +188,16 @@ class CellReader:
                 raise BadCell(f"is no date{f' in the order {order}' if order else ''}: {shown(cell)}")
         return self._plain(cell, cell), True
 
-    def _until(self, moment: datetime, cell: Any) -> float:
-        today: datetime | None = self.conventions.as_of
-        if today is None:
-            raise BadCell(f"is a date, {shown(cell)}; {self.conventions.either('as_of', 'YYYY-MM-DD')}")
-        if (moment.tzinfo is None) != (today.tzinfo is None):
-            raise BadCell(f"and the as-of date must both have a time zone, or neither, got {shown(cell)}")
-        if today.tzinfo:  # within one zone Python subtracts the clocks' faces, which daylight saving moves
-            moment, today = moment.astimezone(timezone.utc), today.astimezone(timezone.utc)
-        years = (moment - today) / YEAR
-        if years < 0 and self.name == "expiry":
-            raise BadCell(f"is before the as-of date: {shown(cell)}")
+    def _until(self, when: date, cell: Any) -> float:
+        clock, when = self._clock(cell), moment(when) or when
+        try:
+            years = clock.years(when)
+        except ValueError:
+            raise BadCell(f"and the as-of date must both have a time zone, or neither, got {shown(cell)}") from None
+        if years <= 0 and self.name == "expiry" and clock.is_past(when):
+            today = type(when) is date and when.toordinal() == clock.as_of.toordinal() and clock.time_of_day == MIDNIGHT
+            advice = f"; a date alone means midnight, so {self.conventions.either('expiry_time', 'HH:MM')}"
+            raise BadCell(f"is before the as-of date: {shown(cell)}{advice * today}")
         return max(years, 0.0) if self.name == "exercise_from" else years
 
     def _items(self, cell: Any) -> list[Any]:
@@ -173,7 +210,7 @@ class CellReader:
         value, bare = self._time(item)
         if bare and not self.time_unit and value > USUAL_YEARS:
             raise BadCell(f"is ambiguous: {value:g} could be {TIME_UNITS}; {self.conventions.either('time_unit')}")
-        years: float = self.years(value, self.time_unit) if bare else value
+        years = float(self.years(value, self.time_unit)) if bare else value
         return None if years < 0 and (not bare or self.time_unit == "serial") else years
 
     def _schedule(self, cell: Any) -> int | tuple[float, ...]:

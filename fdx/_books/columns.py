@@ -104,18 +104,18 @@ def _coded(cells: Cells) -> Coded:
     try:
         index = dict.fromkeys(cells, 0)
     except TypeError:
-        cells = [*map(_hashable, cells)]
+        cells = [*map(hashable, cells)]
         index = dict.fromkeys(cells, 0)
     index = dict(zip(index, range(len(index)), strict=True))
     return Coded(np.fromiter(map(index.__getitem__, cells), np.intp, len(cells)), list(index))
 
 
-def _hashable(cell: Any) -> Any:
+def hashable(cell: Any) -> Any:
     """Lists, arrays and Arrow's structs as tuples."""
     if cell is np.ma.masked:
         return None
     if isinstance(cell, dict):
         cell = [cell["time"], cell["amount"]] if cell.keys() == {"time", "amount"} else list(cell.items())
     if isinstance(cell, list | tuple) or getattr(cell, "ndim", 0) > 0:
-        return tuple(map(_hashable, cell))
+        return tuple(map(hashable, cell))
     return cell if cell.__hash__ else repr(cell)

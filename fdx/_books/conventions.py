@@ -1,12 +1,13 @@
 """What a book cannot say about itself, and the user must."""
 
-from dataclasses import dataclass
-from datetime import date, datetime, time
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import date, datetime
 from typing import Any
 
-import numpy as np
-
 from fdx._arguments import word
+from fdx._dates import DAY_COUNTS, Clock, moment
+from fdx._today import TODAY_FIELDS, HasToday, clock_of
 
 CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
@@ -15,33 +16,39 @@ CHOICES = {
     "rate_unit": ("decimal", "percent"),
     "time_unit": ("years", "days", "serial"),
 }
+NAMES = (*TODAY_FIELDS, *CHOICES)
 
 
 @dataclass
 class Conventions:
-    """None leaves a question open. A cell whose meaning then depends on the answer is refused."""
+    """None leaves a question open, or to the market. A cell whose meaning then depends on the answer is refused."""
 
     as_of: Any = None
+    day_count: str | None = None
+    expiry_time: Any = None
+    holidays: Any = None
     date_order: str | None = None
     decimal: str | None = None
     vol_unit: str | None = None
     rate_unit: str | None = None
     time_unit: str | None = None
+    market: HasToday | None = None
+    clock: Clock | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():
             if getattr(self, name) is not None:
                 word(name, getattr(self, name), allowed)
+        for name in TODAY_FIELDS:
+            if getattr(self, name) is None and self.market is not None and self.market.as_of is not None:
+                setattr(self, name, getattr(self.market, name))
         if self.as_of is not None:
-            self.as_of = _moment(self.as_of)
-        elif self.time_unit == "serial":
-            raise ValueError(f"{self.spell('time_unit', 'serial')} needs {self.spell('as_of', 'YYYY-MM-DD')}")
-
-    @classmethod
-    def from_keywords(cls, keywords: dict[str, Any]) -> "Conventions":
-        for name in keywords.keys() - {"as_of", *CHOICES}:
-            raise TypeError(f"unexpected argument {name!r}: the conventions are as_of, {', '.join(CHOICES)}")
-        return cls(**keywords)
+            self.as_of, holidays = _today(self.as_of), () if self.holidays is None else self.holidays
+            self.clock = clock_of(self.as_of, self.day_count or DAY_COUNTS[0], self.expiry_time, holidays)
+            return
+        for name in (*TODAY_FIELDS, *["time_unit"] * (self.time_unit == "serial")):
+            if (value := getattr(self, name)) is not None:
+                raise ValueError(f"{self.spell(name, f'{value!s:.40}')} needs {self.spell('as_of', 'YYYY-MM-DD')}")
 
     def spell(self, option: str, value: str) -> str:
         """An option as this user would write it."""
@@ -55,14 +62,16 @@ class Conventions:
         """How to have a heading read as a column."""
         return f"rename it to {name!r}"
 
+    def supplying(self, name: str) -> str:
+        """How to give every row a term of the market."""
+        return "market="
 
-def _moment(given: Any) -> datetime:
-    value = given.astype("M8[us]").item() if isinstance(given, np.datetime64) else given
-    try:
-        if isinstance(value, str):
-            value = date.today() if value == "today" else datetime.fromisoformat(value.replace("Z", "+00:00"))
-        if isinstance(value, date):
-            return datetime.combine(value, value.timetz() if isinstance(value, datetime) else time())
-    except ValueError:
-        pass
-    raise ValueError(f"the as-of date must be a date such as 2027-03-19, or 'today', got {given!r:.80}")
+
+def _today(given: Any) -> date:
+    value = given
+    if isinstance(given, str):
+        with suppress(ValueError):
+            value = date.today() if given == "today" else datetime.fromisoformat(given)
+    if (today := moment(value)) is None:
+        raise ValueError(f"the as-of date must be a date such as 2027-03-19, or 'today', got {given!r:.80}")
+    return today

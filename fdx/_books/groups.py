@@ -15,6 +15,7 @@ from fdx._contracts.step import ProportionalStep
 from fdx._contracts.two_asset import TwoAsset
 from fdx._contracts.vanilla import Vanilla
 from fdx._market import Market
+from fdx._terms import Terms
 from fdx._two_asset_market import TwoAssetMarket
 
 MARKET = ("spot", "vol", "rate", "div_yield", "dividends", "dividend_model")
@@ -65,7 +66,7 @@ def applicable(book: Book, rows: Rows, needed: tuple[str, ...]) -> Rows:
     given = cells(book, rows[:1])
     contract = given.get("contract", "vanilla")
     for name in (*needed, *NEEDED.get(contract, ("strike",))):
-        if name not in given:
+        if name not in given and name not in book.supplied:
             book.faults.refuse(rows, f"{name} must be given" + f" for a {contract}" * (name not in needed))
     used = {"contract", "tol", "quote", *OPTIONS[_option(given)], *WRAPPERS.get(contract, ())}
     used.update((*MARKET[:4], *SECOND_ASSET) if contract == "two-asset" else MARKET)
@@ -91,8 +92,9 @@ def cells(book: Book, rows: Rows) -> dict[str, Any]:
     return given
 
 
-def build(given: dict[str, Any]) -> tuple[Any, Any]:
-    """The contract and the market of a group."""
+def build(given: dict[str, Any], supplied: dict[str, Any]) -> tuple[Any, Any]:
+    """The contract and the market of a group, whose own cells overrule the terms that are supplied."""
+    given = supplied | given
 
     def some(names: tuple[str, ...]) -> dict[str, Any]:
         return {name: given[name] for name in names if name in given}
@@ -100,6 +102,9 @@ def build(given: dict[str, Any]) -> tuple[Any, Any]:
     option = _option(given)
     classes = {"vanilla": Vanilla, "digital": Digital, "lookback": Lookback}
     if option == "two-asset":
+        for name in supplied.keys() & Market._fields:
+            if name not in MARKET[:4] or isinstance(given[name], Terms):
+                raise ValueError(f"a two-asset row takes only numbers, so it cannot use the market's {name}")
         pairs: dict[str, Any]
         pairs = {name: (given.get(name, 0.0), given.get(name + "2", 0.0)) for name in ("spot", "vol", "div_yield")}
         return TwoAsset(**some(OPTIONS[option])), TwoAssetMarket(**pairs, **some(("correlation", "rate")))
@@ -108,7 +113,7 @@ def build(given: dict[str, Any]) -> tuple[Any, Any]:
         contract = Barrier(contract, **some(WRAPPERS["barrier"]))
     elif given.get("contract") == "step":
         contract = ProportionalStep(contract, **some(WRAPPERS["step"]))
-    return contract, Market(**some(MARKET))
+    return contract, Market(**some(Market._fields))
 
 
 def refuse_breaches(book: Book, rows: Rows, contract: Any, market: Any) -> None:

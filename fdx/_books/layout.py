@@ -30,6 +30,8 @@ WORDS: dict[str, dict[str, str]] = {
     "defer_rebate": {"true": "yes y t 1", "false": "no n f 0"},
 }
 COLUMNS = tuple(dict.fromkeys((*WORDS, *NUMBERS, *LISTS)))
+# Columns of an option chain. They are read only where the columns that they stand in for are absent.
+CHAIN = ("contract_symbol", "bid", "ask")
 REQUIRED = ("kind", "spot", "expiry")
 
 # Other headings, which count only where no column has the name itself.
@@ -45,6 +47,9 @@ ALIASES = {
     "lower": "lowerbarrier",
     "upper": "upperbarrier",
     "quote": "price",
+    "contract_symbol": "symbol contractname optionsymbol occsymbol",
+    "bid": "bidprice",
+    "ask": "askprice offer",
 }
 UNIT = re.compile(r"[\s_]*(?:[(\[]\s*(?:in )?(%|percent|days|years)\s*[)\]]|(%))$")
 
@@ -54,7 +59,7 @@ def key(text: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
-_BY_NAME = {key(name): name for name in COLUMNS}
+_BY_NAME = {key(name): name for name in (*COLUMNS, *CHAIN)}
 _BY_ALIAS = {alias: name for name, aliases in ALIASES.items() for alias in aliases.split()}
 
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 PAIRED = ("delta", "gamma", "vega")
+ESTIMATED = (*PAIRED, "theta", "rho")  # the Greeks that come with an estimate of their error
 BUMPED = ("vega", "rho", "correlation_sensitivity")
 REASONS = DOUBTS | {
     Status.INVALID_INPUT: "the row's values are out of range",
@@ -69,7 +70,7 @@ class Task:
                 continue
             given = cells(book, rows)
             try:
-                contract, market = build(given)
+                contract, market = build(given, book.supplied)
                 outputs = self.solve(contract, market, given, advance or False)
             except ValueError as refusal:
                 faults.refuse(rows, str(refusal))
@@ -106,6 +107,7 @@ class Pricing(Task):
             names += [greek, greek + "2"] if greek in PAIRED else [greek]
         if "spot2" not in columns:
             names = [name for name in names if not name.endswith(("2", "cross_gamma", "correlation_sensitivity"))]
+        names += [f"{name}_error" for name in names if name.removesuffix("2") in ESTIMATED]
         return [*names, "status", "nodes", "steps"]
 
     def solve(self, contract: Any, market: Any, given: dict[str, Any], advance: Any) -> dict[str, Any]:

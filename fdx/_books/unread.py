@@ -75,6 +75,14 @@ def unread_notes(
                 f"column {shown(heading)} is not read; if it holds {name}, {conventions.renaming(name, heading)}"
             )
     strange = [x for x in unread if not HARMLESS.fullmatch(key(x)) and key(x) not in map(key, declined)]
+    if strange and (assumed := assumptions(given, contracts)):
+        more = f" and {len(strange) - MOST_NAMED:,} more" * (len(strange) > MOST_NAMED)
+        notes.append(f"not read: {', '.join(map(shown, strange[:MOST_NAMED]))}{more}; {assumed}")
+    return notes
+
+
+def assumptions(given: Collection[str], contracts: Collection[str]) -> str | None:
+    """The defaults that these contracts took for want of a column."""
     assumed = [
         f"{name} {value}"
         for name, (value, users) in ASSUMED.items()
@@ -82,10 +90,7 @@ def unread_notes(
         and (not users or set(users.split()) & set(contracts))
         and (name != "dividend_model" or "dividends" in given)
     ]
-    if strange and assumed and contracts:
-        more = f" and {len(strange) - MOST_NAMED:,} more" * (len(strange) > MOST_NAMED)
-        notes.append(f"not read: {', '.join(map(shown, strange[:MOST_NAMED]))}{more}; assumed: {', '.join(assumed)}")
-    return notes
+    return f"assumed: {', '.join(assumed)}" if assumed and contracts else None
 
 
 def _meant(heading: str, absent: Collection[str]) -> str | None:

@@ -17,10 +17,13 @@ MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 OTHER_FORMATS = {
-    b"PK\x03\x04": "a workbook or a zip archive: save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "a workbook: save the sheet as CSV",
-    b"\x1f\x8b": "compressed: unpack it into a pipe, as in `gzip -dc BOOK.csv.gz | fdx price -`",
-    b"PAR1\x15": "a Parquet file: load it in Python and call fdx.price_table",
+    b"PK\x03\x04": "a workbook or a zip archive, not text",
+    b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password: save it as .xlsx without one",
+    **dict.fromkeys(
+        (b"\x1f\x8b", b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"),
+        "compressed in another way than once by gzip: unpack it into a pipe, as in `xz -dc BOOK.xz | fdx price -`",
+    ),
+    b"ARROW1\0": "in Arrow's format: save it as Parquet, or load it in Python and call fdx.price_table",
 }
 # Bytes that are not UTF-8 arrive as lone surrogates, and are shown as the commonest code page would show them.
 STRAY = re.compile("[\udc80-\udcff]")
@@ -35,22 +38,27 @@ class Source(io.RawIOBase):
     """A file or a pipe whose first bytes can be looked at, and which counts the bytes it has given."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self.head = self._unread = file.read(64)
+        self.file, self._read = file, getattr(file, "read1", file.read)  # whatever a pipe holds, without waiting
+        head = b""
+        while len(head.lstrip()) < 64 and len(head) < 4096 and not head.endswith((b"}\n", b"}\r\n")):
+            if not (more := self._read(64)):
+                break
+            head += more
+        self.head = self._unread = head
         self.position = 0
-        self._file = file
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        data, self._unread = self._unread[: len(buffer)] or self._file.read(len(buffer)), self._unread[len(buffer) :]
+        data, self._unread = self._unread[: len(buffer)] or self._read(len(buffer)), self._unread[len(buffer) :]
         buffer[: len(data)] = data
         self.position += len(data)
         return len(data)
 
 
-def blocks(source: Source, encoding: str | None, notes: list[str]) -> Iterator[str]:
-    """A byte-order mark overrules `encoding`."""
+def blocks(source: Source, encoding: str | None, notes: list[str], by_line: bool = False) -> Iterator[str]:
+    """A byte-order mark overrules `encoding`. `by_line` gives each line as soon as it is complete."""
     for magic, what in OTHER_FORMATS.items():
         if source.head.startswith(magic):
             raise Unreadable(f"the file is {what}")
@@ -58,7 +66,7 @@ def blocks(source: Source, encoding: str | None, notes: list[str]) -> Iterator[s
     text = io.TextIOWrapper(io.BufferedReader(source), codec, "surrogateescape", newline="")
     line, noted = 1, False
     try:
-        while block := text.read(BLOCK):
+        while block := text.read(1 if by_line else BLOCK):
             last = max(block.rfind("\n"), block.rfind("\r")) + 1
             block += text.readline(LONGEST_ROW + 1)
             if len(block) - last > LONGEST_ROW:

@@ -7,8 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fdx import __version__
-from fdx._books.conventions import CHOICES, Conventions
-from fdx._books.layout import COLUMNS
+from fdx._books.book import read_option
+from fdx._books.conventions import CHOICES, NAMES, Conventions
+from fdx._books.layout import CHAIN, COLUMNS
+from fdx._cli.json_lines import read_market
+from fdx._dates import DAY_COUNTS
 
 EXAMPLE = Path(__file__).with_name("example.csv")
 QUESTIONS = {
@@ -18,12 +21,22 @@ QUESTIONS = {
     "rate_unit": "the same for rates and yields",
     "time_unit": "of times written as plain numbers; serial is a spreadsheet's number for a date",
 }
+TERMS = {
+    "spot": "of every row that has none",
+    "rate": "continuously compounded, such as 0.05 or 5%%",
+    "div_yield": "likewise",
+    "exercise": "european (the default) or american",
+}
 EPILOG = """\
-A book is a CSV file with one contract a row. It needs the columns kind (call
-or put), spot, strike, expiry (years, or a date with --as-of) and
-{needed}. It may have rate, div_yield, dividends, exercise, and contract
-(vanilla, digital, barrier, step, lookback or two-asset) with that contract's
-terms. Other columns pass through. `fdx price --example` shows them in use.
+A book has one contract a row, in a CSV, .csv.gz, .xlsx or .parquet file. It
+needs the columns kind (call or put), spot, strike, expiry (years, or a date
+with --as-of) and {needed}. It may have rate, div_yield, dividends,
+exercise, and contract (vanilla, digital, barrier, step, lookback or two-asset)
+with that contract's terms. Other columns pass through. `fdx price --example`
+shows them in use. Chains from Cboe and Yahoo are read as they come.
+
+A book in JSON Lines holds any contract in any market:
+{{"contract": {{"type": "Vanilla", ...}}, "market": {{"type": "Market", ...}}}}
 
 Exit code: 0 if every row is ok, 1 if some row is not, 2 if the command or the
 book is refused."""
@@ -38,6 +51,9 @@ class CommandConventions(Conventions):
     def renaming(self, name: str, heading: str) -> str:
         plain = heading.isprintable() and len(heading) < 50
         return f"pass --column {shlex.quote(f'{name}={heading.strip()}') if plain else name + '=NAME'}"
+
+    def supplying(self, name: str) -> str:
+        return f"--{name.replace('_', '-')}" if name in TERMS else "--market"
 
 
 def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
@@ -56,7 +72,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         command = commands.add_parser(
             name,
             help=summary,
-            usage="%(prog)s BOOK.csv [-o FILE] [options]",
+            usage="%(prog)s BOOK [-o FILE] [options]",
             description=f"Read a book and {summary}.",
             epilog=EPILOG.format(needed=needed),
             formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -64,29 +80,56 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         )
         _add_arguments(command, name == "price")
     options = parser.parse_args(arguments)
-    options.conventions = CommandConventions(**{name: getattr(options, name) for name in ("as_of", *CHOICES)})
+    market = None if options.market is None else read_market(options.market)
+    options.conventions = CommandConventions(**{name: getattr(options, name) for name in NAMES}, market=market)
+    given = {name: text for name in TERMS if (text := getattr(options, name)) is not None}
+    options.terms = {name: read_option(name, text, options.conventions) for name, text in given.items()}
     return options
 
 
 def _add_arguments(command: argparse.ArgumentParser, pricing: bool) -> None:
     source = command.add_mutually_exclusive_group(required=True) if pricing else command
-    source.add_argument("book", nargs="?" if pricing else None, metavar="BOOK.csv", help="- for standard input")
+    source.add_argument("book", nargs="?" if pricing else None, metavar="BOOK", help="- for standard input")
     add = command.add_argument
     if pricing:
         source.add_argument("--example", action="store_true", help="price a small mixed book that ships with fdx")
         add("--greeks", type=_names, action="extend", metavar="NAMES", help="more Greeks: vega,rho or all")
-    add("-o", "--output", default="-", metavar="FILE", help="replaced once complete (default: standard output)")
+        add("--greek-errors", action="store_true", help="add the estimated error of each Greek")
+    add(
+        "-o",
+        "--output",
+        default="-",
+        metavar="FILE",
+        help="CSV, .csv.gz, .xlsx or .parquet; replaced once complete (default: standard output)",
+    )
     add("--tol", type=float, help="in price units (default: 1e-5 of the spot)")
-    add("--as-of", metavar="DATE", help="the day from which dates count: YYYY-MM-DD, or today")
     add("--threads", type=int, metavar="N", help="default: FDX_NUM_THREADS, or every processor")
     add("--reasons", action="store_true", help="add a column that says why a row is not ok")
     add("--keep-format", action="store_true", help="write the book's own separator and decimal mark")
     add("-q", "--quiet", action="store_true", help="show no progress")
 
+    add = command.add_argument_group("to supply what a book has no column for").add_argument
+    add("--market", metavar="FILE", help="a Market in JSON: curves, dividends, a model, the as-of date")
+    for name, meaning in TERMS.items():
+        add(f"--{name.replace('_', '-')}", help=meaning)
+
+    add = command.add_argument_group("to count dates").add_argument
+    add("--as-of", metavar="DATE", help="today: YYYY-MM-DD, YYYY-MM-DDTHH:MM, or today")
+    add(
+        "--day-count",
+        type=str.lower,
+        choices=DAY_COUNTS,
+        metavar="NAME",
+        help=f"{', '.join(DAY_COUNTS)} (default: the first)",
+    )
+    add("--expiry-time", metavar="HH:MM", help="the time of day of a contract's dates (default: midnight)")
+    add("--holidays", type=_dates, action="extend", metavar="DATES", help="the weekdays that bus/252 does not count")
+
     add = command.add_argument_group("to settle what a book leaves open").add_argument
     for name, question in QUESTIONS.items():
         add(f"--{name.replace('_', '-')}", choices=CHOICES[name], help=question)
     add("--column", type=_choice, action="append", metavar="NAME=HEADING", help="read HEADING as NAME; NAME= for none")
+    add("--sheet", metavar="NAME", help="of a workbook (default: the first that holds a book)")
     add("--encoding", type=_encoding, help="such as cp1251, for a file that is not Unicode")
     add("--ragged", action="store_true", help="rows may have fewer or more empty cells at their end than the header")
 
@@ -95,10 +138,14 @@ def _names(text: str) -> list[str]:
     return text.lower().replace(",", " ").split()
 
 
+def _dates(text: str) -> list[str]:
+    return text.replace(",", " ").split()
+
+
 def _choice(text: str) -> tuple[str, str]:
     name, equals, heading = text.partition("=")
-    if not equals or name not in COLUMNS:
-        raise argparse.ArgumentTypeError(f"must be NAME=HEADING, where NAME is one of {', '.join(COLUMNS)}")
+    if not equals or name not in (*COLUMNS, *CHAIN):
+        raise argparse.ArgumentTypeError(f"must be NAME=HEADING, where NAME is one of {', '.join((*COLUMNS, *CHAIN))}")
     return name, heading.strip()
 
 

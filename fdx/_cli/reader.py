@@ -3,13 +3,15 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, repeat
+from typing import Any, Protocol, TypeVar
 
-from fdx._books.layout import COLUMNS, find_columns
+from fdx._books.layout import CHAIN, COLUMNS, find_columns
 from fdx._cli.decoding import BLOCK, LONGEST_ROW, Unreadable
+
+Place = TypeVar("Place")
 
 SEPARATORS = ",;\t|"
 MOST_COLUMNS = 16_384
@@ -22,20 +24,38 @@ FILLER = re.compile(r"[\s\x1a]*(```\w*\s*)?")  # an old end-of-file mark, or the
 class Batch:
     """Some rows, by column."""
 
-    columns: list[list[str]]
+    columns: list[Any]  # lists of cells, or Arrow's arrays
     lines: Sequence[int]  # on which each row starts
     misshapen: dict[int, str]  # the rows that were not as wide as the header, each with a reason
 
 
+class Sheet(Protocol):
+    """A book in a file of any format."""
+
+    header: list[str]
+    title: list[list[Any]]  # the rows above the header
+    separator: str
+    all_text: bool  # or else cells may be numbers, dates and lists
+
+    def batches(self) -> Iterator[Batch]: ...
+
+
 class Reader:
     """Skips what lies above the header, blank rows, and the header where it comes again."""
+
+    all_text = True
 
     def __init__(self, blocks: Iterator[str], required: Collection[str], chosen: Mapping[str, str], ragged: bool):
         csv.field_size_limit(max(csv.field_size_limit(), LONGEST_ROW + 1))
         self._blocks, self._ragged = blocks, ragged
         first = next(blocks, "")
         top = list(islice(io.StringIO(first, newline=""), HEADER_WITHIN))
-        self._line, self.separator = _find_header(top, required, chosen)
+        if not "".join(top).strip():
+            raise Unreadable("the file is empty")
+        if (found := best_header(_splits(top), required, chosen)) is None:
+            raise no_header(required)
+        self._line, self.separator = found
+        self.title = [next(_loosely([line], self.separator), []) for line in top[: self._line]]
         _, _, self.header = next(self._records(first[sum(map(len, top[: self._line])) :]))
 
     def batches(self) -> Iterator[Batch]:
@@ -134,25 +154,35 @@ def _loosely(lines: list[str], separator: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _find_header(top: list[str], required: Collection[str], chosen: Mapping[str, str]) -> tuple[int, str]:
-    """The first line, and the separator, that give every required column; failing that, the most columns."""
-    if not "".join(top).strip():
-        raise Unreadable("the file is empty")
+def best_header(
+    candidates: Iterable[tuple[Place, list[str]]], required: Collection[str], chosen: Mapping[str, str]
+) -> Place | None:
+    """The place of the first row that gives every required column; failing that, of the one that gives the most."""
     best, most = None, 1
+    for place, row in candidates:
+        found = find_columns(row, (*COLUMNS, *CHAIN), chosen).positions.keys()
+        if found >= set(required):
+            return place
+        if len(found) > most:
+            best, most = place, len(found)
+    return best
+
+
+def no_header(required: Collection[str]) -> Unreadable:
+    return Unreadable(
+        f"no header in the first {HEADER_WITHIN} lines: a book needs the columns {', '.join(required)} and strike, "
+        "between commas, semicolons or tabs; --column NAME=HEADING reads a column of another name"
+    )
+
+
+def _splits(top: list[str]) -> Iterator[tuple[tuple[int, str], list[str]]]:
+    """Each line under each separator that it holds."""
     for index, line in enumerate(top):
         for separator in filter(line.__contains__, SEPARATORS):
-            with suppress(csv.Error):
+            try:
                 row = next(_loosely(top[index:], separator))
-                if len(row) > MOST_COLUMNS:
-                    raise Unreadable(f"line {index + 1} has more than the limit of {MOST_COLUMNS:,} columns")
-                found = find_columns(row, COLUMNS, chosen).positions
-                if all(name in found for name in required):
-                    return index, separator
-                if len(found) > most:
-                    best, most = (index, separator), len(found)
-    if best is None:
-        raise Unreadable(
-            f"no header in the first {HEADER_WITHIN} lines: a book needs the columns {', '.join(required)} and strike, "
-            "between commas, semicolons or tabs; --column NAME=HEADING reads a column of another name"
-        )
-    return best
+            except csv.Error:
+                continue
+            if len(row) > MOST_COLUMNS:
+                raise Unreadable(f"line {index + 1} has more than the limit of {MOST_COLUMNS:,} columns")
+            yield (index, separator), row

@@ -1,20 +1,20 @@
 """Write a book again, with its results."""
 
-import os
 import re
-import secrets
-import stat
-import sys
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from typing import Any
+from collections.abc import Callable, Sequence
+from datetime import date
+from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fdx._books.layout import key, split_unit
+from fdx._dates import moment
+from fdx._foreign import nested_lists
 from fdx._status import Status
+
+Results: TypeAlias = dict[str, NDArray[Any]]
 
 STATUSES = np.array([str(status) for status in Status], object)
 FORMATS: dict[str, Callable[[float], str]] = {"price": repr, "vol": repr, "error": "%.3g".__mod__}
@@ -22,7 +22,8 @@ GREEK = "%.8g".__mod__
 # The results of an earlier run, as they stand in a header.
 EARLIER = {
     "price": re.compile(
-        r"(?<=,)price,error,delta,((delta2|gamma2?|cross_gamma|theta|vega2?|rho|correlation_\w+),)+status,(reason,)?"
+        r"(?<=,)price,error,delta,(((delta|gamma|vega)2?|cross_gamma|theta|rho|correlation_\w+)(_error)?,)+"
+        r"status,(reason,)?"
     ),
     "vol": re.compile(r"(?<=,)vol,error,status,(reason,)?"),
 }
@@ -35,21 +36,56 @@ MAYBE_FORMULA = re.compile(r"\n(?:[\s+=@](?<!\n)|-(?![\d.]+\n))")
 class Writer:
     """Drops the results of an earlier run of the same command, and renames other columns that share a result's name."""
 
-    def __init__(self, header: list[str], outputs: list[str], separator: str = ",", decimal: str = ".") -> None:
-        self.outputs, self.separator, self.decimal = outputs, separator, decimal
+    def __init__(self, file: BinaryIO, header: list[str], outputs: list[str]) -> None:
+        self._file, self.outputs = file, outputs
         names = "," + "".join(heading.replace(",", " ") + "," for heading in header)
         self._kept = list(range(len(header)))
         if earlier := EARLIER[outputs[0]].search(names):
             del self._kept[names.count(",", 1, earlier.start()) : names.count(",", 1, earlier.end())]
         self._headings = _apart([header[position] for position in self._kept], outputs)
 
-    def header(self) -> str:
-        return self.separator.join(self._passed([*self._headings, *self.outputs])) + "\n"
+    def write(self, columns: Sequence[Any], results: Results) -> None:
+        raise NotImplementedError
 
-    def rows(self, columns: Sequence[Sequence[str]], results: dict[str, NDArray[Any]]) -> str:
-        cells = [self._passed(columns[position]) for position in self._kept]
+    def finish(self) -> None:
+        """Called after the last row."""
+
+    def abandon(self) -> None:
+        """Called instead of `finish` after a fault."""
+
+
+class TextWriter(Writer):
+    """CSV in UTF-8. `dialect` gives the book's own separator and decimal mark, if those are to be kept."""
+
+    def __init__(
+        self,
+        file: BinaryIO,
+        header: list[str],
+        outputs: list[str],
+        all_text: bool,
+        dialect: Callable[[], tuple[str, str]] | None,
+    ) -> None:
+        super().__init__(file, header, outputs)
+        self._all_text, self._dialect, self._begun = all_text, dialect, False
+        self.separator, self.decimal = ",", "."
+
+    def write(self, columns: Sequence[Any], results: Results) -> None:
+        self._begin()
+        cells = [self._passed(columns[k] if self._all_text else texts(columns[k])) for k in self._kept]
         cells += [self._result(name, results[name]) for name in self.outputs]
-        return "\n".join(map(self.separator.join, zip(*cells, strict=True))) + "\n"
+        self._file.write(("\n".join(map(self.separator.join, zip(*cells, strict=True))) + "\n").encode())
+
+    def finish(self) -> None:
+        self._begin()
+
+    def _begin(self) -> None:
+        """The header waits for the first rows, as they show the decimal mark."""
+        if not self._begun:
+            if self._dialect:
+                self.separator, self.decimal = self._dialect()
+            header = self.separator.join(self._passed([*self._headings, *self.outputs]))
+            self._file.write(("\ufeff" * bool(self._dialect) + header + "\n").encode())
+            self._begun = True
 
     def _passed(self, cells: Sequence[str]) -> Sequence[str]:
         text = "\n".join(cells)
@@ -63,7 +99,9 @@ class Writer:
     def _result(self, name: str, values: NDArray[Any]) -> Sequence[str]:
         if name in ("status", "reason"):
             return self._passed((STATUSES[values] if name == "status" else values).tolist())
-        cells = [*map(FORMATS.get(name, GREEK), (values + 0.0).tolist())]  # adding zero turns -0 into 0
+        cells = [
+            *map(FORMATS.get("error" if name.endswith("_error") else name, GREEK), (values + 0.0).tolist())
+        ]  # adding zero turns -0 into 0
         for row in np.flatnonzero(np.isnan(values)).tolist():
             cells[row] = ""
         return cells if self.decimal == "." else self._passed([cell.replace(".", self.decimal) for cell in cells])
@@ -83,47 +121,22 @@ def _apart(headings: list[str], outputs: list[str]) -> list[str]:
     return renamed
 
 
-@contextmanager
-def opened(path: str) -> Iterator[Callable[[str], Any]]:
-    """Yields a function that writes text as UTF-8. A file gets its new contents all at once, or not at all."""
-    if path == "-":
-        yield _to_standard_output
-        return
-    mode = None
-    with suppress(FileNotFoundError):
-        mode = os.stat(path).st_mode
-    if (mode is not None and not stat.S_ISREG(mode)) or not os.path.basename(path):  # a device or a pipe
-        with open(path, "w", encoding="utf-8", newline="") as stream:
-            yield stream.write
-        return
-    if path.lower().endswith((".xlsx", ".xls", ".parquet", ".gz")):
-        raise ValueError(f"{path} must not be named as another format, since the output is CSV")
-    target = os.path.realpath(path)
-    draft = os.path.join(os.path.dirname(target), f".fdx-{secrets.token_hex(6)}.part")
-    try:
-        if mode is not None:
-            os.close(os.open(path, os.O_WRONLY))  # a file that is read-only stays so
-        with open(draft, "x", encoding="utf-8", newline="") as file:
-            if mode is not None:
-                os.chmod(draft, stat.S_IMODE(mode))
-            yield file.write
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, target)
-    except OSError as error:
-        if error.filename == draft:
-            error.filename = path
-        raise
-    finally:
-        with suppress(OSError):
-            os.remove(draft)
+def texts(cells: Any) -> list[str]:
+    """A column of any format as text."""
+    return [*map(text_of, cells if type(cells) is list else nested_lists(cells))]
 
 
-def _to_standard_output(text: str) -> None:
-    if hasattr(sys.stdout, "buffer"):
-        data = memoryview(text.encode())
-        while data:  # with PYTHONUNBUFFERED a write may be partial
-            data = data[sys.stdout.buffer.write(data) :]
-    else:
-        sys.stdout.write(text)
-    sys.stdout.flush()
+def text_of(cell: Any, between: str = " ") -> str:
+    """A workbook's or a Parquet file's cell, in a form that a book reads back."""
+    if isinstance(cell, str):
+        return cell
+    if cell is None or cell != cell:
+        return ""
+    if isinstance(cell, date):
+        return (moment(cell) or cell).isoformat()
+    if isinstance(cell, dict) and cell.keys() == {"time", "amount"}:
+        cell = [cell["time"], cell["amount"]]
+    if isinstance(cell, list | tuple):
+        text = between.join(text_of(item, ":") for item in cell)
+        return f"[{text}]" if between == " " and text else text
+    return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
