@@ -142,6 +142,14 @@ def test_calls_and_puts_side_by_side_become_one_option_a_row(run):
     assert float(run.rows[0]["vol"]) < 0.19
 
 
+def test_puts_may_stand_left_of_calls(run):
+    run(f"implied-vol book.csv {TODAY} --rate 5% --spot 100", *(",".join(x.split(",")[::-1]) for x in CBOE[3:5]))
+    assert [(row["kind"], row["Bid"], row["status"]) for row in run.rows] == [
+        ("call", "10.40", "ok"),
+        ("put", "5.52", "ok"),
+    ]
+
+
 def test_a_symbol_gives_kind_expiry_and_strike(run):
     lines = ("contractSymbol,bid,ask", "XYZ   280105P00100000,6.04,6.14", "XYZ,1,2")
     assert run(f"implied-vol book.csv {TODAY} --spot 100 --rate 0.05 --exercise american", *lines) == 1

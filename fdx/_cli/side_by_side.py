@@ -1,6 +1,7 @@
 """An exchange's chain that has a call and a put on each line, as Cboe's has, made one option a row."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -16,24 +17,25 @@ def unstacked(sheet: Sheet, chosen: Mapping[str, str], spot_from_title: bool) ->
     keys, found = [*map(key, sheet.header)], find_columns(sheet.header, ("kind", "spot"), chosen).positions
     if "kind" in found or keys.count("calls") != 1 or keys.count("puts") != 1:
         return sheet
+    calls, puts = keys.index("calls"), keys.index("puts")
+    twice = [name for name, count in Counter(keys).items() if name and count == 2]
+    pairs = [(min(calls, puts), max(calls, puts))]
+    pairs += [(keys.index(name), keys.index(name, keys.index(name) + 1)) for name in twice]
+    if max(left for left, _ in pairs) > min(right for _, right in pairs):
+        return sheet  # the two sides are not apart, so nothing says which bid is whose
     spots = (LAST.fullmatch(str(cell)) for row in sheet.title for cell in row)
     spot = next((last[1] for last in spots if last), None) if spot_from_title and "spot" not in found else None
-    return SideBySide(sheet, keys, spot)
+    return SideBySide(sheet, [(a, b) if calls < puts else (b, a) for a, b in pairs], spot)
 
 
 class SideBySide:
-    """The headings that follow both Calls and Puts belong to each side. The others, such as Strike, are shared."""
+    """`pairs` are the positions of each column that a call and a put both have, their symbols first.
+    The other columns, such as Strike, are shared."""
 
-    def __init__(self, sheet: Sheet, keys: list[str], spot: str | None) -> None:
-        self._sheet, self._spot = sheet, spot
+    def __init__(self, sheet: Sheet, pairs: list[tuple[int, int]], spot: str | None) -> None:
+        self._sheet, self._pairs, self._spot = sheet, pairs, spot
         self.title, self.separator, self.all_text = sheet.title, sheet.separator, sheet.all_text
-        calls, puts = keys.index("calls"), keys.index("puts")
-        sides = [
-            {keys[k]: k for k in range(start + 1, other if other > start else len(keys))}
-            for start, other in ((calls, puts), (puts, calls))
-        ]
-        self._pairs = [(calls, puts), *((k, sides[1][name]) for name, k in sides[0].items() if name in sides[1])]
-        self._shared = [k for k in range(len(keys)) if not any(k in pair for pair in self._pairs)]
+        self._shared = [k for k in range(len(sheet.header)) if not any(k in pair for pair in self._pairs)]
         own = [sheet.header[k] for k, _ in self._pairs[1:]]
         self.header = [*(sheet.header[k] for k in self._shared), "symbol", *own, "kind", *["spot"] * bool(spot)]
 
