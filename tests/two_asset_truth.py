@@ -17,6 +17,9 @@ def quadrature(kind, strike, expiry, on, spot, vol, correlation, rate=0.0, div_y
     """Given the second asset, the first is lognormal and the option is made of calls on it."""
     one, two = (v * np.sqrt(expiry) for v in vol)
     z = np.linspace(-9 - one, 9 + max(one, two), points)
+    if on in ("max", "min") and strike > 0 and two > 0:  # with a point on the kink, the error is smooth in the terms
+        kink = (np.log(strike / spot[1]) - (rate - div_yield[1]) * expiry) / two + two / 2
+        z += (kink - z[0]) % ((z[-1] - z[0]) / (points - 1))
     first = spot[0] * np.exp((rate - div_yield[0]) * expiry + correlation * one * (z - correlation * one / 2))
     second = spot[1] * np.exp((rate - div_yield[1]) * expiry + two * (z - two / 2))
 

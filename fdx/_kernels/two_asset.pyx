@@ -1,7 +1,6 @@
 """Options on two assets: the heat equation on a plane, and one step of any nine-point scheme."""
 
-from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_WRITABLE, PyBUF_WRITE, PyBuffer_Release, PyObject_GetBuffer
-from cpython.memoryview cimport PyMemoryView_FromMemory
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport (
     INFINITY, NAN, atan2, ceil, cos, exp, expm1, fabs, floor, fmax, fmin, hypot, isnan, log,
     log1p, log2, sin, sinh, sqrt,
@@ -39,16 +38,38 @@ cdef double* doubles(array, Py_ssize_t size, int flags=0) except NULL:
     return start
 
 
-def solve(options, like, levels, readings, bint american, dates, Py_ssize_t nodes, Py_ssize_t steps, payoff, poll):
+def records():
+    """A blank of each struct that Python shares: its fields in order, from which NumPy's dtypes are made."""
+    cdef Option option
+    cdef Reading reading
+    memset(&option, 0, sizeof(Option))
+    memset(&reading, 0, sizeof(Reading))
+    return {"Option": option, "Reading": reading}
+
+
+SHAPES = {"sum": SUM, "larger": LARGER, "smaller": SMALLER, "function": FUNCTION}
+LEVEL_COUNT = LEVELS
+
+
+def solve(
+    *, options, like, readings, levels=None, ladders=None,
+    bint american, dates, Py_ssize_t nodes, Py_ssize_t steps, payoff, poll,
+):
     """Fill a row of `readings` for each row of `options`, on the grids that the same row of `like` would get.
 
-    A level of 0 refines until the tolerance is met. `dates` is a count of exercise dates or an array of them.
+    Each row is solved on its one of `levels`. Without those it is refined until the tolerance is met, and its row of
+    `ladders` gets the reading of each level on the way. `dates` is a count of exercise dates or an array of them.
     """
     cdef Py_ssize_t row, count = len(options)
     cdef const Option* option = <Option*>doubles(options, count * sizeof(Option))
     cdef const Option* model = <Option*>doubles(like, count * sizeof(Option))
-    cdef const double* level = doubles(levels, count * sizeof(double))
     cdef Reading* out = <Reading*>doubles(readings, count * sizeof(Reading), PyBUF_WRITABLE)
+    cdef const double* level = NULL
+    cdef Reading* ladder = NULL
+    if levels is None:
+        ladder = <Reading*>doubles(ladders, count * LEVELS * sizeof(Reading), PyBUF_WRITABLE)
+    else:
+        level = doubles(levels, count * sizeof(double))
     cdef Call call
     call.american, call.nodes, call.steps, call.work = american, nodes, steps, 0
     call.payoff, call.poll = <void*>payoff, <void*>poll
@@ -59,7 +80,10 @@ def solve(options, like, levels, readings, bint american, dates, Py_ssize_t node
         with nogil:
             for row in range(count):
                 call.row = row
-                solve_row(&call, option + row, model + row, <int>level[row], out + row)
+                if level:
+                    solve_row(&call, option + row, model + row, <int>level[row], NULL, out + row)
+                else:
+                    solve_row(&call, option + row, model + row, REFINE, ladder + row * LEVELS, out + row)
     finally:
         restore_mode(call.mode)
 

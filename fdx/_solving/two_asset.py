@@ -1,6 +1,5 @@
 """What `solve` returns for two assets."""
 
-from functools import cached_property
 from math import ceil
 from typing import Any
 
@@ -16,9 +15,10 @@ from fdx._engine.two_asset.explicit import Explicit, scheme_of
 from fdx._engine.two_asset.methods import is_explicit
 from fdx._engine.two_asset.pricer import TwoAssetPricer
 from fdx._engine.two_asset.stencils import Stencils
-from fdx._engine.two_asset.tables import AMOUNT, AMOUNT2, payoff, tabulate
+from fdx._engine.two_asset.tables import payoff, tabulate
 from fdx._figures import new_figure
 from fdx._result import Result
+from fdx._terms import cached
 
 POINTS = 25  # a side
 DEVIATIONS = 2  # from today's spot to either end of a side
@@ -52,20 +52,20 @@ class TwoAssetSolution:
 
     def at(self, spot1: ArrayLike, spot2: ArrayLike) -> Result:
         """The price and Greeks at any spots, which broadcast."""
-        return self._price(self._job.contract, numbers("spot1", spot1), numbers("spot2", spot2), self._pricer.greeks)
+        return self._price(self._job.contract, numbers("spot1", spot1), numbers("spot2", spot2), self._pricer.named)
 
-    @cached_property
+    @cached
     def values(self) -> Array:
         return self._on_rectangle(self._job.contract)
 
-    @cached_property
+    @cached
     def exercised(self) -> NDArray[np.bool_]:
         contract, today = self._job.contract, self._job.market.spot
         if contract.exercise != "american" and not (isinstance(contract.exercise, tuple) and contract.exercise[0] == 0):
             return np.zeros((len(self.spots[0]), len(self.spots[1])), dtype=bool)
         first, second = np.meshgrid(
-            self._option[AMOUNT] / today[0] * self.spots[0],
-            self._option[AMOUNT2] / today[1] * self.spots[1],
+            self._option["amount"][0] / today[0] * self.spots[0],
+            self._option["amount"][1] / today[1] * self.spots[1],
             indexing="ij",
         )
         paid = payoff(self._option, first, second, contract.on if callable(contract.on) else None, contract._side)

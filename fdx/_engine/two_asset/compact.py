@@ -7,35 +7,39 @@ import numpy as np
 from fdx._arguments import Array
 from fdx._contracts.base import dates
 from fdx._engine.chunks import Poll
-from fdx._engine.two_asset.tables import ERROR, LEVEL, READING, TOL, VALUE, payoff
+from fdx._engine.two_asset.tables import Indices, Records, blank_readings, payoff
 from fdx._kernels import load
 from fdx._status import Status
 
 
 class Compact:
-    def __init__(self, options: Array, sides: Array, contract: Any, method: Any, poll: Poll) -> None:
+    def __init__(self, options: Records, sides: Array, contract: Any, method: Any, poll: Poll) -> None:
         self.options, self.sides, self.contract, self.poll = options, sides, contract, poll
-        self.grid = (0, 0) if method is None else (method.nodes or 0, method.steps or 0)
+        self.nodes, self.steps = (0, 0) if method is None else (method.nodes or 0, method.steps or 0)
+        self.ladders = blank_readings(len(options), load("two_asset").LEVEL_COUNT)
 
-    def solve(self) -> tuple[Array, Any]:
-        readings = self._run(slice(None), self.options, np.zeros(len(self.options)))
-        return readings, (readings[:, ERROR] > self.options[:, TOL]) * int(Status.TOL_NOT_MET)
+    def solve(self) -> tuple[Records, Any]:
+        readings = self._run(self.options, self.options, self.sides, ladders=self.ladders)
+        return readings, (readings["error"] > self.options["tol"]) * int(Status.TOL_NOT_MET)
 
-    def again(self, rows: Any, bumped: Array, readings: Array) -> Array:
-        return self._run(rows, bumped, readings[rows, LEVEL].copy())[:, VALUE]
+    def on_levels(self, rows: Indices, levels: Indices, options: Records) -> Records:
+        return self._run(options, self.options.take(rows), self.sides[rows], levels=levels.astype(float))
 
-    def _run(self, rows: Any, options: Array, levels: Array) -> Array:
-        def fill(row: int, first: Any, second: Any, discount: float, out: memoryview) -> None:
-            spots = (
-                np.outer(np.frombuffer(x) * (a / discount), np.frombuffer(y)).ravel() for a, x, y in (first, second)
-            )
-            paid = payoff(options[row], next(spots), next(spots), self.contract.on, sides[row])
-            np.multiply(paid, discount, out=np.frombuffer(out))
+    def _run(self, options: Records, like: Records, sides: Array, **levels_or_ladders: Array | Records) -> Records:
+        def paid(row: int, first: bytearray, second: bytearray) -> Array:
+            return payoff(options[row], np.frombuffer(first), np.frombuffer(second), self.contract.on, sides[row])
 
-        sides, exercise = self.sides[rows], self.contract.exercise
-        when = np.array(exercise) if isinstance(exercise, tuple) else dates(exercise)
-        readings = np.empty((len(options), READING))
+        exercise, readings = self.contract.exercise, blank_readings(len(options))
         load("two_asset").solve(
-            options, self.options[rows], levels, readings, exercise == "american", when, *self.grid, fill, self.poll
+            options=options,
+            like=like,
+            readings=readings,
+            american=exercise == "american",
+            dates=np.array(exercise) if isinstance(exercise, tuple) else dates(exercise),
+            nodes=self.nodes,
+            steps=self.steps,
+            payoff=paid,
+            poll=self.poll,
+            **levels_or_ladders,
         )
         return readings

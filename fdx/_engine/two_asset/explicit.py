@@ -9,22 +9,8 @@ import numpy as np
 
 from fdx._arguments import Array
 from fdx._engine.chunks import Poll
-from fdx._engine.two_asset.stencils import Scheme, Stencils
-from fdx._engine.two_asset.tables import (
-    AMOUNT,
-    D22,
-    ERROR,
-    EXPIRY,
-    NODES,
-    RATE,
-    READING,
-    STEPS,
-    TOL,
-    VALUE,
-    VOL,
-    VOL2,
-    payoff,
-)
+from fdx._engine.two_asset.stencils import REACH, Scheme, Stencils
+from fdx._engine.two_asset.tables import Indices, Records, blank_readings, payoff
 from fdx._kernels import load
 from fdx._status import Status
 
@@ -36,25 +22,25 @@ USUAL_STEP = {"nine-point": 1 / 3, "kamrad-ritchken": 1 / 2}
 
 
 class Explicit:
-    def __init__(self, options: Array, sides: Array, contract: Any, method: Any, poll: Poll) -> None:
+    def __init__(self, options: Records, sides: Array, contract: Any, method: Any, poll: Poll) -> None:
         self.options, self.sides, self.contract, self.method, self.poll = options, sides, contract, method, poll
         self.scheme = scheme_of(method)
         self.fixed = bool(method.nodes or method.steps)
+        self.ladders = blank_readings(len(options), len(LEVELS))
 
-    def solve(self) -> tuple[Array, Any]:
+    def solve(self) -> tuple[Records, Any]:
         rows = [(self._once if self.fixed else self._refine)(row) for row in range(len(self.options))]
         return np.array([reading for reading, _ in rows]), np.array([status for _, status in rows], dtype=int)
 
-    def again(self, rows: Any, bumped: Array, readings: Array) -> Array:
-        values = np.empty(len(rows))
-        for k, (row, option) in enumerate(zip(rows, bumped, strict=True)):
-            nodes, steps = int(readings[row, NODES]), int(readings[row, STEPS])
-            values[k] = self._march(row, option, nodes, steps)[VALUE]
-            if not self.fixed:
-                values[k] += (values[k] - self._march(row, option, nodes // 2 + 1, steps // 4)[VALUE]) / 3
-        return values
+    def on_levels(self, rows: Indices, levels: Indices, options: Records) -> Records:
+        readings = blank_readings(len(rows))
+        for k, (row, level) in enumerate(zip(rows, levels.tolist(), strict=True)):
+            coarsest = self.ladders[row, 0]
+            nodes = int(coarsest["nodes"]) if self.fixed else LEVELS[level]
+            readings[k] = self._march(row, options[k], nodes, int(coarsest["steps"]) * 4**level, level)
+        return readings
 
-    def _once(self, row: int) -> tuple[Array, Status]:
+    def _once(self, row: int) -> tuple[np.void, Status]:
         option, nodes, steps = self.options[row], self.method.nodes, self.method.steps
         if nodes is None:
             coarsest = Stencils(self.scheme, option, LEVELS[0])
@@ -63,28 +49,30 @@ class Explicit:
         stencils = Stencils(self.scheme, option, nodes)
         steps, fewest = steps or self._usual_steps(stencils), stencils.fewest_steps()
         if steps < fewest and not self.method.allow_unstable:
-            refusal = np.full(READING, nan)
-            refusal[NODES], refusal[STEPS] = 0, fewest
+            refusal = blank_readings(1)[0]
+            refusal["nodes"], refusal["steps"] = 0, fewest
             return refusal, Status.UNSTABLE
         # Nine points always have a negative corner or two. Those that finer grids would cure are the ones to report.
         weights = stencils.interior(stencils.expiry / steps)
         oscillates = (weights[1::3] if self.scheme.interior == "nine-point" else weights).min() < -1e-12
         oscillates |= weights[:, 1].min() < -1e-12
         status = Status.UNSTABLE if steps < fewest else Status.NEGATIVE_WEIGHTS if oscillates else Status.OK
-        return self._march(row, option, nodes, steps), status
+        self.ladders[row, 0] = reading = self._march(row, option, nodes, steps, 0)
+        return reading, status
 
-    def _refine(self, row: int) -> tuple[Array, Status]:
-        option = self.options[row]
+    def _refine(self, row: int) -> tuple[np.void, Status]:
+        option, ladder = self.options[row], self.ladders[row]
         steps = self._usual_steps(Stencils(self.scheme, option, LEVELS[0]))
-        best = fine = self._march(row, option, LEVELS[0], steps)
+        ladder[0] = best = self._march(row, option, LEVELS[0], steps, 0)
         for level, nodes in enumerate(LEVELS[1:], 1):
-            coarse, before, fine = fine, best[VALUE], self._march(row, option, nodes, steps * 4**level)
-            best = fine.copy()
-            best[: D22 + 1] += (fine - coarse)[: D22 + 1] / 3
-            best[ERROR] = max(abs(best[VALUE] - before), abs(fine[VALUE] - coarse[VALUE]) / 8)
-            if level > 1 and best[ERROR] <= option[TOL]:
+            before, best = best["value"], self._march(row, option, nodes, steps * 4**level, level)
+            ladder[level] = best
+            change = best["value"] - ladder[level - 1]["value"]
+            best["value"] += change / (best["ratio"] - 1)
+            best["error"] = max(abs(best["value"] - before), abs(change) / 8)
+            if level > 1 and best["error"] <= option["tol"]:
                 return best, Status.OK
-            if 16 * nodes**2 * best[STEPS] > MOST_WORK:
+            if not best["refinable"]:
                 break
         return best, Status.TOL_NOT_MET
 
@@ -92,18 +80,32 @@ class Explicit:
         usual = USUAL_STEP[self.scheme.interior] * stencils.unit_step
         return max(ceil(stencils.expiry / usual), stencils.fewest_steps())
 
-    def _march(self, row: int, option: Array, nodes: int, steps: int) -> Array:
+    def _march(self, row: int, option: np.void, nodes: int, steps: int, level: int) -> np.void:
         stencils, middle = Stencils(self.scheme, option, nodes), nodes // 2
         values, exercised = self.today(row, option, stencils, steps)
-        width = max(option[[VOL, VOL2]]) * option[EXPIRY] ** 0.5
-        return np.array([*_differences(values, stencils), nan, exercised[middle, middle], width, nodes, steps, 0])
+        fields = _differences(values, stencils) | {
+            "error": nan if self.fixed else 0,
+            "error_span": 1,
+            "exercised": exercised[middle, middle],
+            "width": max(option["vol"]) * option["expiry"] ** 0.5,
+            "reach": REACH,
+            "nodes": nodes,
+            "steps": steps,
+            "level": level,
+            "ratio": nan if self.fixed else 4,
+            "refinable": not self.fixed and nodes < LEVELS[-1] and 16 * nodes**2 * steps <= MOST_WORK,
+        }
+        reading: np.void = blank_readings(1)[0]
+        for name, value in fields.items():
+            reading[name] = value
+        return reading
 
-    def today(self, row: int, option: Array, stencils: Stencils, steps: int) -> tuple[Array, Any]:
+    def today(self, row: int, option: np.void, stencils: Stencils, steps: int) -> tuple[Array, Any]:
         """The values on the whole grid, and where they are exercised."""
         nodes, step = stencils.nodes, load("two_asset").explicit_step
         function = self.contract.on if callable(self.contract.on) else None
         stride = nodes + (2 - nodes) % 8
-        amounts = option[AMOUNT : AMOUNT + 2, None] * stencils.growth()
+        amounts = option["amount"][:, None] * stencils.growth()
         first, second = np.repeat(amounts[0], stride), np.tile(np.pad(amounts[1], (0, stride - nodes), "edge"), nodes)
 
         def paid(up: float, up2: float, at: Any = slice(None)) -> Array:
@@ -120,8 +122,8 @@ class Explicit:
         ring = np.flatnonzero((rows % (nodes - 1) == 0) | (columns == 0) | (columns >= nodes - 1))
 
         american, tau = self.contract.exercise == "american", 0.0
-        for dt, count, on_date in _intervals(self.contract.exercise, option[EXPIRY], steps):
-            discount = exp(-option[RATE] * dt)
+        for dt, count, on_date in _intervals(self.contract.exercise, option["expiry"], steps):
+            discount = exp(-option["rate"] * dt)
             weights = discount * stencils.interior(dt)
             if self.scheme.corner:
                 targets, sources, skew = stencils.boundary(nodes, stride, dt)
@@ -133,7 +135,7 @@ class Explicit:
                     spare[targets] = discount * (values[sources] * skew).sum(axis=1)
                 else:  # what the option would be worth without volatility
                     up, up2 = np.exp(stencils.carry * tau)
-                    spare[ring] = exp(-option[RATE] * tau) * paid(up, up2, ring)
+                    spare[ring] = exp(-option["rate"] * tau) * paid(up, up2, ring)
                 values, spare = spare, values
                 if american:
                     np.maximum(values, floor, out=values)
@@ -170,15 +172,15 @@ def _intervals(exercise: Any, expiry: float, steps: int) -> Iterator[tuple[float
         yield (late - early) * expiry / count, count, early > 0 or 0 in dates
 
 
-def _differences(values: Array, stencils: Stencils) -> list[float]:
+def _differences(values: Array, stencils: Stencils) -> dict[str, Any]:
     """Five points leave two interleaved grids that never meet, so their differences skip a node."""
     gap = 2 if stencils.scheme.interior == "kamrad-ritchken" else 1
     around = stencils.nodes // 2 + gap * np.arange(-1, 2)
     v = values[np.ix_(around, around)]
     h, k = gap * stencils.spacing
-    return [
-        *(v[1, 1], (v[2, 1] - v[0, 1]) / (2 * h), (v[1, 2] - v[1, 0]) / (2 * k)),
-        (v[2, 1] - 2 * v[1, 1] + v[0, 1]) / h**2,
-        (v[2, 2] - v[2, 0] - v[0, 2] + v[0, 0]) / (4 * h * k),
-        (v[1, 2] - 2 * v[1, 1] + v[1, 0]) / k**2,
-    ]
+    cross = (v[2, 2] - v[2, 0] - v[0, 2] + v[0, 0]) / (4 * h * k)
+    return {
+        "value": v[1, 1],
+        "first": ((v[2, 1] - v[0, 1]) / (2 * h), (v[1, 2] - v[1, 0]) / (2 * k)),
+        "second": ((v[2, 1] - 2 * v[1, 1] + v[0, 1]) / h**2, cross, (v[1, 2] - 2 * v[1, 1] + v[1, 0]) / k**2),
+    }

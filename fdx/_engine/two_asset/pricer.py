@@ -1,5 +1,6 @@
 """From a job on two assets to its table of outputs."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,53 +9,42 @@ from fdx._arguments import Array
 from fdx._engine.chunks import Poll
 from fdx._engine.two_asset.compact import Compact
 from fdx._engine.two_asset.explicit import Explicit
-from fdx._engine.two_asset.greeks import complete_derivatives, sensitivity, spot_greeks
+from fdx._engine.two_asset.greek_errors import ERRATIC, SLOW, SMOOTH, Refiner, sizes_at_the_money
+from fdx._engine.two_asset.greeks import SPOT_GREEKS, Grids, sensitivity, spot_greeks
 from fdx._engine.two_asset.methods import checked, is_explicit
-from fdx._engine.two_asset.tables import (
-    AMOUNT,
-    CASH,
-    D1,
-    D2,
-    D11,
-    D22,
-    ERROR,
-    EXPIRY,
-    NODES,
-    RATE,
-    STEPS,
-    TOL,
-    VALUE,
-    VOL,
-    VOL2,
-    YIELD,
-    YIELD2,
-    Solver,
-    tabulate,
-)
+from fdx._engine.two_asset.tables import Records, Solver, tabulate
 from fdx._method import Method
 from fdx._status import Status
 
+PAIRS = ("delta", "gamma", "vega")
+NOT_PRICED = {"status": Status.INVALID_INPUT, "nodes": 0, "steps": 0}
+FINEST_ACCURACY = 1e-5  # relative, of a Greek; a finer one would run to the work limit at every tight `tol`
+
+
+def _both(names: tuple[str, ...]) -> tuple[str, ...]:
+    """With the second of each pair."""
+    return (*names, *(f"{name}2" for name in names if name in PAIRS))
+
 
 class TwoAssetPricer:
+    """`bumped` names those of `other_greeks` to compute, and `asked` all the Greeks to refine for."""
+
     free_greeks = ("delta", "gamma", "cross_gamma", "theta")
     other_greeks = ("vega", "rho", "correlation_sensitivity")
     grain = 4
 
-    def __init__(self, method: Any, greeks: tuple[str, ...]) -> None:
-        self.method, self.greeks = checked(method), greeks
-        self.sensitivities = (*greeks, "vega2") if "vega" in greeks else greeks
-        self.outputs: tuple[str, ...] = (
-            *("price", "error", "delta", "delta2", "gamma", "gamma2", "cross_gamma", "theta"),
-            *(*self.sensitivities, "status", "nodes", "steps"),
-        )
+    def __init__(self, method: Any, bumped: tuple[str, ...], asked: tuple[str, ...] = ()) -> None:
+        self.method, self.named = checked(method), tuple(dict.fromkeys((*bumped, *asked)))
+        self.sensitivities, self.asked = _both(bumped), _both(asked)
+        greeks = (*SPOT_GREEKS, *self.sensitivities)
+        self.outputs: tuple[str, ...] = ("price", "error", *greeks, *(f"{x}_error" for x in greeks), *NOT_PRICED)
 
     def __call__(self, job: Any, poll: Poll, /) -> Array:
         with np.errstate(all="ignore"):
             options = tabulate(job)
-            valid = ~np.isnan(options[:, TOL])
-            moving = options[:, EXPIRY] * (options[:, VOL] + options[:, VOL2]) > 0
-            table = np.full((len(self.outputs), len(options)), np.nan)
-            table[-3:] = [[Status.INVALID_INPUT], [0], [0]]
+            valid = ~np.isnan(options["tol"])
+            moving = options["expiry"] * options["vol"].sum(axis=1) > 0
+            table = np.array([[NOT_PRICED.get(name, np.nan)] for name in self.outputs]).repeat(len(options), axis=1)
             for rows, method in ((valid & moving, self.method), (valid & ~moving, None)):  # the rest are exact limits
                 if rows.all():
                     return self._price(job, options, method, poll)
@@ -64,40 +54,57 @@ class TwoAssetPricer:
                     )
             return table
 
-    def _price(self, job: Any, options: Array, method: Method | None, poll: Poll) -> Array:
+    def _price(self, job: Any, options: Records, method: Method | None, poll: Poll) -> Array:
         contract = job.contract
-        european = contract.exercise == "european"
         sides = contract._side * np.ones(len(options))
-        by_parity = european and contract.on in ("spread", "basket") and method is None
-        forwards = _turn_out_of_the_money(options, sides) if by_parity else None
+        by_parity = contract.exercise == "european" and contract.on in ("spread", "basket") and method is None
+        forwards = _turn_out_of_the_money(options, sides) if by_parity else np.zeros((len(options), 3))
 
         solver: Solver = (Explicit if is_explicit(method) else Compact)(options, sides, contract, method, poll)
         readings, status = solver.solve()
-        overflowed = ~np.isfinite(readings[:, VALUE]) & (status != Status.UNSTABLE)
-        readings[overflowed, ERROR], status[overflowed] = np.inf, Status.TOL_NOT_MET
-        complete_derivatives(solver, options, readings)
-        columns = {name: sensitivity(name, solver, options, readings) for name in self.sensitivities if not european}
+        overflowed = ~np.isfinite(readings["value"]) & (status != Status.UNSTABLE)
+        readings["error"][overflowed], status[overflowed] = np.inf, Status.TOL_NOT_MET
+        columns, missed = self._greeks(job, solver, readings, forwards)
+        status[missed] = Status.TOL_NOT_MET
         if method is None:
-            np.maximum(readings[:, VALUE], 0, out=readings[:, VALUE])
-        if forwards is not None:
-            readings[:, VALUE] += forwards.sum(axis=1)
-            readings[:, D1 : D2 + 1] += forwards[:, :2]
-            readings[:, D11 : D22 + 1 : 2] += forwards[:, :2]
-        columns |= spot_greeks(options, readings, job.market.spot, european)
-        columns |= {"price": readings[:, VALUE], "error": readings[:, ERROR], "status": status}
-        columns |= {"nodes": readings[:, NODES], "steps": readings[:, STEPS]}
+            np.maximum(readings["value"], 0, out=readings["value"])
+            if contract.exercise == "american":  # less time is never worth more
+                columns["theta"] = np.minimum(columns["theta"], 0)
+        columns |= {"price": readings["value"] + forwards.sum(axis=1), "error": readings["error"], "status": status}
+        columns |= {"nodes": readings["nodes"], "steps": readings["steps"]}
         return np.array([columns[name] for name in self.outputs])
 
+    def _greeks(self, job: Any, solver: Solver, readings: Records, forwards: Array) -> tuple[dict[str, Array], Any]:
+        """The Greeks and their errors by name, and the rows in which one that was asked for is far off."""
+        options, european = solver.options, job.contract.exercise == "european"
+        spots = np.empty((len(options), 2))
+        spots[:, 0], spots[:, 1] = job.market.spot
+        accuracy = np.maximum(100 * options["tol"] / job.contract._scale(job.market), FINEST_ACCURACY)
+        refiner = Refiner(solver, readings, sizes_at_the_money(options, readings, spots), accuracy, self.asked)
+        read = SPOT_GREEKS + self.sensitivities * european
 
-def _turn_out_of_the_money(options: Array, sides: Array) -> Array:
+        def on_grid(grids: Grids) -> Array:
+            greeks = spot_greeks(grids, spots[grids.rows], forwards[grids.rows], european)
+            return np.array([greeks[name] for name in read])
+
+        columns = refiner.find(read, on_grid, SMOOTH if european else SLOW if isinstance(solver, Explicit) else ERRATIC)
+        for name in () if european else self.sensitivities:
+            columns |= refiner.find([name], partial(sensitivity, name), SLOW)
+        return columns, refiner.missed
+
+
+def _turn_out_of_the_money(options: Records, sides: Array) -> Array:
     """Swap calls and puts that are in the money, and return the three parts of the forward that each then lacks.
 
     A call and a put are so the same solve, and parity holds to rounding.
     """
-    terms = options[:, AMOUNT : CASH + 1]
-    forwards: Array = terms * np.exp(-options[:, [YIELD, YIELD2, RATE]] * options[:, EXPIRY, None])
+    forwards, expiry = np.empty((len(options), 3)), options["expiry"]
+    forwards[:, :2] = options["amount"] * np.exp(-options["div_yield"] * expiry[:, None])
+    forwards[:, 2] = options["cash"] * np.exp(-options["rate"] * expiry)
     total = forwards.sum(axis=1)
-    swap = ((total > 0) | ((total == 0) & (sides > 0)))[:, None]
-    np.negative(terms, out=terms, where=swap)
-    forwards *= swap
+    swap = (total > 0) | ((total == 0) & (sides > 0))
+    sign = 1.0 - 2 * swap
+    options["amount"] *= sign[:, None]
+    options["cash"] *= sign
+    forwards *= swap[:, None]
     return forwards

@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdx._arguments import Array
-from fdx._engine.two_asset.tables import CORRELATION, EXPIRY, RATE, VOL, VOL2, YIELD, YIELD2
+from fdx._engine.two_asset.tables import Indices
 
 Offsets = tuple[tuple[int, int], ...]
-Indices = NDArray[np.intp]
 
 INTERIORS: dict[str, Offsets] = {
     "nine-point": tuple((i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)),
@@ -41,10 +40,10 @@ class Scheme:
 class Stencils:
     """A scheme on the grid of one option. Spacings are in the ratio of the volatilities, as five points require."""
 
-    def __init__(self, scheme: Scheme, option: Array, nodes: int) -> None:
-        self.scheme, self.nodes, self.expiry = scheme, nodes, float(option[EXPIRY])
-        self.vol, self.correlation = option[[VOL, VOL2]], option[CORRELATION]
-        self.carry = option[RATE] - option[[YIELD, YIELD2]]
+    def __init__(self, scheme: Scheme, option: np.void, nodes: int) -> None:
+        self.scheme, self.nodes, self.expiry = scheme, nodes, float(option["expiry"])
+        self.vol, self.correlation = option["vol"], option["correlation"]
+        self.carry = option["rate"] - option["div_yield"]
         self.drift = self.carry - self.vol**2 / 2
         self.speed = float(abs(self.drift / self.vol).max()) * sqrt(self.expiry)  # in deviations over the life
         self.spacing = 2 * (REACH + self.speed) / (nodes - 1) * self.vol * sqrt(self.expiry)

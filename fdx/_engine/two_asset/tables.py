@@ -1,58 +1,74 @@
-"""The tables that go to a two-asset solver and come back, with one row an option. The kernels read them as structs."""
+"""The tables that go to a two-asset solver and come back: arrays of records, with one row an option.
+
+The kernels declare and describe their fields, as the structs `Option` and `Reading`.
+"""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fdx._arguments import Array
+from fdx._kernels import load
 
-# Exercise pays max(0, shape(AMOUNT * growth, AMOUNT2 * growth2) + CASH), where growth is a spot over today's.
-SHAPE, AMOUNT, AMOUNT2, CASH, VOL, VOL2, YIELD, YIELD2, CORRELATION, RATE, EXPIRY, TOL = range(12)
-SUM, LARGER, SMALLER, FUNCTION = range(4)  # for a function, the amounts are the spots
-
-# Derivatives are in the logarithms of the spots, and NaN where the grid cannot give them.
-# WIDTH is how far those logarithms must move to cross the payoff's kink.
-VALUE, D1, D2, D11, D12, D22, ERROR, EXERCISED, WIDTH, NODES, STEPS, LEVEL = range(12)
-READING = 12
+Records = NDArray[np.void]
+Indices = NDArray[np.intp]
 
 
 class Solver(Protocol):
-    """Solves the options of one table."""
+    """Solves the options of one table, on a ladder of ever finer levels."""
 
-    def solve(self) -> tuple[Array, Any]:
-        """Their readings and statuses."""
+    options: Records
+    ladders: Records  # [row, level]: the reading of each grid that `solve` went through
 
-    def again(self, rows: Any, bumped: Array, readings: Array) -> Array:
-        """The values of some rows with slightly different terms, on the grids that gave their `readings`."""
+    def solve(self) -> tuple[Records, Any]:
+        """Each row's last reading, with the value extrapolated and its whole error; and the statuses."""
+
+    def on_levels(self, rows: Indices, levels: Indices, options: Records) -> Records:
+        """The readings of these rows, each on one of its own grids, with terms that may be slightly different."""
 
 
-def tabulate(job: Any) -> Array:
-    contract, market = job.contract, job.market
+@cache
+def dtype_of(struct: str) -> np.dtype[np.void]:
+    fields = load("two_asset").records()[struct]
+    return np.dtype([(name, np.float64, np.shape(blank)) for name, blank in fields.items()])
+
+
+def blank_readings(*shape: int) -> Records:
+    dtype = dtype_of("Reading")
+    return np.full((*shape, dtype.itemsize // 8), np.nan).view(dtype)[..., 0]
+
+
+def tabulate(job: Any) -> Records:
+    contract, market, shapes = job.contract, job.market, load("two_asset").SHAPES
+    options = np.empty(job._shape[0] if job._shape else 1, dtype_of("Option"))
     side = contract._side * 1.0
     if callable(contract.on):
-        shape: Any = FUNCTION
-        first, second = market.spot
+        options["shape"], amount = shapes["function"], market.spot
     else:
-        shape = {"max": 1.5 - side / 2, "min": 1.5 + side / 2}.get(contract.on, SUM)  # -max(p, q) = min(-p, -q)
+        options["shape"] = shapes["sum"]
+        if contract.on in ("max", "min"):  # -max(p, q) = min(-p, -q)
+            options["shape"] = np.where((side > 0) == (contract.on == "max"), shapes["larger"], shapes["smaller"])
         first, second = (side * weight * spot for weight, spot in zip(contract.weights, market.spot, strict=True))
-    columns = (
-        *(shape, first, -second if contract.on == "spread" else second, -side * contract.strike),
-        *(*market.vol, *market.div_yield, market.correlation, market.rate, contract.expiry, job.tolerance()),
-    )
-    options = np.empty((job._shape[0] if job._shape else 1, len(columns)))
-    for k, column in enumerate(columns):
-        options[:, k] = column
+        amount = first, -second if contract.on == "spread" else second
+    for name, pair in (("amount", amount), ("vol", market.vol), ("div_yield", market.div_yield)):
+        options[name][:, 0], options[name][:, 1] = pair
+    options["cash"], options["expiry"], options["tol"] = -side * contract.strike, contract.expiry, job.tolerance()
+    options["correlation"], options["rate"] = market.correlation, market.rate
     return options
 
 
-def payoff(option: Array, first: Array, second: Array, function: Callable[..., Any] | None, side: float) -> Array:
+def payoff(option: np.void, first: Array, second: Array, function: Callable[..., Any] | None, side: float) -> Array:
     """What exercise pays, given what the two amounts have grown to."""
     if function is None:
-        value = (np.add, np.maximum, np.minimum)[int(option[SHAPE])](first, second)
+        shapes = load("two_asset").SHAPES
+        combine = {shapes["sum"]: np.add, shapes["larger"]: np.maximum, shapes["smaller"]: np.minimum}
+        value = combine[option["shape"]](first, second)
     else:
         value = side * _checked(function, first, second)
-    paid: Array = np.maximum(value + option[CASH], 0)
+    paid: Array = np.maximum(value + option["cash"], 0, dtype=np.float64)
     return paid
 
 

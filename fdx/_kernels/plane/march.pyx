@@ -85,6 +85,7 @@ cdef int march(
         # With the exercise boundary near, coarse grids can all say "exercise now", and agree without being right.
         find_payment(call, option, &payment)
         out.error = doubt_by_neighbours(grid, held) if shape == FUNCTION else doubt_by_cost(&cost, &payment, held[4])
+        out.error_span = grid.h / 4  # which makes the doubt of a gamma about its whole jump at the boundary
         if shape == SMALLER:
             out.error += missed_between_steps(option, grid, dt)
         exercise_if_best(&payment, out)
@@ -116,5 +117,5 @@ cdef int solve_once(
         march(call, option, frame, &grid, dt, fine, out)
     finally:
         free(memory)
-    out.nodes = max(grid.whole.stop[0], grid.whole.stop[1])
+    out.nodes, out.width, out.reach = max(grid.whole.stop[0], grid.whole.stop[1]), frame.width, frame.reach
     return 0

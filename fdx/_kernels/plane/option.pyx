@@ -9,7 +9,7 @@ cdef enum Shape:
 
 
 cdef struct Option:
-    # One row of the table of terms that Python passes, so all of it is doubles.
+    # Python reads and writes these fields by name. All are doubles: see `records`.
     double shape
     double amount[2]
     double cash

@@ -25,8 +25,28 @@ cdef struct Block:
     Py_ssize_t rows, columns
 
 
-cdef inline object view(const double* values, Py_ssize_t count):
-    return PyMemoryView_FromMemory(<char*>values, count * sizeof(double), PyBUF_WRITE)
+cdef bytearray spots_of(const Block* block, int k, double at_origin):
+    cdef bytearray spots = bytearray(block.rows * block.columns * sizeof(double))
+    cdef double* out = <double*><char*>spots
+    cdef Py_ssize_t i, j
+    for i in range(block.rows):
+        for j in range(block.columns):
+            out[i * block.columns + j] = block.down[k][i] * at_origin * block.along[k][j]
+    return spots
+
+
+cdef int ask_python(const Call* call, const Worth* worth, const Block* block, double* out) except -1:
+    """Python gets memory of its own, never a view of the grid's, which a traceback could keep after it is freed."""
+    cdef Py_ssize_t i, count = block.rows * block.columns
+    answer = (<object>call.payoff)(
+        row=call.row,
+        first=spots_of(block, 0, worth.amount[0] / worth.discount),
+        second=spots_of(block, 1, worth.amount[1] / worth.discount),
+    )
+    cdef const double* paid = doubles(answer, count * sizeof(double))
+    for i in range(count):
+        out[i] = paid[i] * worth.discount
+    return 0
 
 
 cdef int fill_payoff(Call* call, Shape shape, const Worth* worth, const Block* block, double* out) except -1 nogil:
@@ -38,13 +58,7 @@ cdef int fill_payoff(Call* call, Shape shape, const Worth* worth, const Block* b
     if shape == FUNCTION:
         restore_mode(call.mode)
         with gil:
-            (<object>call.payoff)(
-                call.row,
-                (worth.amount[0], view(block.down[0], block.rows), view(block.along[0], n)),
-                (worth.amount[1], view(block.down[1], block.rows), view(block.along[1], n)),
-                worth.discount,
-                view(out, block.rows * n),
-            )
+            ask_python(call, worth, block, out)
         flush_denormals()
         return count_work(call, 30.0 * block.rows * n)
     for i in range(block.rows):

@@ -4,17 +4,8 @@ cdef double MOST_WORK = 6e9  # nodes times steps of one level
 cdef double ROUNDING = 1e-15
 
 cdef enum:
-    DERIVED = 6  # the value and its derivatives, which start a Reading
-    LAST_LEVEL = 12
-
-
-cdef int solve_level(Call* call, const Option* option, const Frame* frame, int level, Reading* out) except -1 nogil:
-    cdef double steps = frame.steps << level
-    cdef double fine = ceil(4 * 2 ** (level / 2.0))  # points a cell at which the payoff is sampled
-    if call.american or call.date_count:  # other errors are larger
-        fine = 2 + level // 3 if call.american else 4 + level
-    fine = fmin(fine, FINEST if frame.reach else 1)
-    return solve_once(call, option, frame, sqrt(3 / steps), 1 / steps, <int>fine, out)
+    LEVELS = 13
+    REFINE = -1  # in place of a level: as many as the tolerance needs
 
 
 cdef double work_of(const Call* call, const Option* option, const Frame* frame, int level) noexcept nogil:
@@ -44,38 +35,41 @@ cdef Convergence convergence_of(const Call* call, const Option* option) noexcept
     return Convergence(4, 5, 1)
 
 
-cdef Reading extrapolated(const Call* call, const Option* option, Reading coarse, Reading fine) noexcept nogil:
-    """With early exercise the derivatives are too erratic to gain from it."""
-    cdef double ratio = convergence_of(call, option).ratio
-    cdef double* values = <double*>&fine
-    cdef int k
-    if not fine.exercised:
-        for k in range(1 if call.american or call.date_count else DERIVED):
-            values[k] += (values[k] - (<double*>&coarse)[k]) / (ratio - 1)
-    return fine
+cdef int solve_level(Call* call, const Option* option, const Frame* frame, int level, Reading* out) except -1 nogil:
+    cdef double steps = frame.steps << level
+    cdef double fine = ceil(4 * 2 ** (level / 2.0))  # points a cell at which the payoff is sampled
+    if call.american or call.date_count:  # other errors are larger
+        fine = 2 + level // 3 if call.american else 4 + level
+    fine = fmin(fine, FINEST if frame.reach else 1)
+    solve_once(call, option, frame, sqrt(3 / steps), 1 / steps, <int>fine, out)
+    out.level, out.ratio = level, convergence_of(call, option).ratio
+    out.refinable = level + 1 < LEVELS and work_of(call, option, frame, level + 1) <= MOST_WORK
+    return 0
 
 
-cdef int refine(Call* call, const Option* option, const Frame* frame, Reading* out) except -1 nogil:
+cdef int refine(Call* call, const Option* option, const Frame* frame, Reading* ladder, Reading* out) except -1 nogil:
+    """`ladder` gets each level's reading. `out` is the last of them, with the value extrapolated and its error."""
     cdef Convergence convergence = convergence_of(call, option)
-    cdef Reading coarse, fine
     cdef double before = 0, change = 0, last = 0, older
     # Grids with many dates to a step agree with each other long before they are right.
     cdef Py_ssize_t fewest_steps = max(64, min(call.date_count, 2048)) if call.american or call.date_count else 32
+    cdef Reading* fine
     cdef int level
-    solve_level(call, option, frame, 0, &fine)
-    for level in range(1, LAST_LEVEL + 1):
-        coarse = fine
-        solve_level(call, option, frame, level, &fine)
-        out[0] = extrapolated(call, option, coarse, fine)
+    solve_level(call, option, frame, 0, ladder)
+    for level in range(1, LEVELS):
+        fine = ladder + level
+        solve_level(call, option, frame, level, fine)
+        out[0] = fine[0]
+        if not fine.exercised:
+            out.value += (fine.value - ladder[level - 1].value) / (convergence.ratio - 1)
         # Sampled kinks make the changes erratic, so a small one counts only if those before it led up to it.
         older, last = last / convergence.decay, change / convergence.decay
         change = fabs(out.value - (before if level > 1 else fine.value))
         before = out.value
         out.error += convergence.safety * fmax(change, fmax(last, older)) + ROUNDING * fine.steps * fabs(fine.value)
-        out.level = level
         if level < 2 or (frame.reach and frame.steps << level < fewest_steps):
             continue
-        if not out.error > option.tol or work_of(call, option, frame, level + 1) > MOST_WORK:
+        if not out.error > option.tol or not fine.refinable:
             break
     return 0
 
@@ -86,34 +80,40 @@ cdef int solve_fixed(Call* call, const Option* option, Frame* frame, Reading* ou
     cdef double span = 2 * frame.reach + fmax(frame.high[0] - frame.low[0], frame.high[1] - frame.low[1])
     cdef double h = span / (call.nodes - 1) if call.nodes else fmax(sqrt(3.0 / call.steps), span / 2000)
     solve_once(call, option, frame, h, 1 / (call.steps if call.steps else ceil(3 / (h * h))), 8, out)
-    out.error, out.level = NAN, 0
+    out.error, out.ratio, out.level, out.refinable = NAN, NAN, 0, False
     if call.nodes:
         out.nodes = call.nodes
     return 0
 
 
-cdef int solve_row(Call* call, const Option* option, const Option* like, int level, Reading* out) except -1 nogil:
-    """On the grids that `like` would get, so that a bumped option differs from it in nothing else."""
+cdef int solve_row(
+    Call* call, const Option* option, const Option* like, int level, Reading* ladder, Reading* out
+) except -1 nogil:
+    """On the grids that `like` would get, so that a bumped option differs from it in nothing else.
+
+    Only a `level` of REFINE uses the `ladder`.
+    """
     cdef Frame frame = choose_frame(call, like)
     cdef bint fixed = frame.reach and (call.nodes or call.steps)
-    cdef Reading coarse
     cdef Payment payment
+    cdef int k
     if call.american and frame.reach and not fixed:
-        solve_level(call, like, &frame, 1, &coarse)
-        if coarse.error:  # the exercise boundary is near today's spots
+        solve_level(call, like, &frame, 1, out)
+        if out.error:  # the exercise boundary is near today's spots
             frame.zooms = min(frame.zooms + 2, <int>MOST_ZOOMS)
     if fixed:
         solve_fixed(call, option, &frame, out)
-    elif level:
-        solve_level(call, option, &frame, level - 1, &coarse)
-        solve_level(call, option, &frame, level, out)
-        out[0] = extrapolated(call, option, coarse, out[0])
+        if level == REFINE:
+            ladder[0] = out[0]
+    elif level == REFINE:
+        refine(call, option, &frame, ladder, out)
     else:
-        refine(call, option, &frame, out)
+        solve_level(call, option, &frame, level, out)
     if call.dates and call.dates[0] == 0:
         find_payment(call, option, &payment)
         exercise_if_best(&payment, out)
+        for k in range(<int>out.level + 1 if level == REFINE else 0):
+            exercise_if_best(&payment, ladder + k)
     if not frame.reach:
         out.nodes = out.steps = 0
-    out.width = frame.width
     return 0

@@ -1,15 +1,19 @@
 # What is read from today's values.
 
 cdef struct Reading:
-    # One row of the table that goes back to Python, so all of it is doubles.
+    # What one grid gives. Python reads these fields by name, and all are doubles: see `records`.
     double value
     double first[2]  # derivatives in the logarithms of the spots; NaN where the grid cannot give them
-    double second[3]
-    double error
+    double second[3]  # twice in the first, once in each, twice in the second
+    double error  # of a single grid, only the part that comparing it with others may not show
+    double error_span  # the deviations over which that part can come and go
     double exercised
-    double width
+    double width  # how far the logarithms must move to cross the payoff's kink
+    double reach  # of the grid, in deviations
     double nodes, steps
     double level
+    double ratio  # of this level's error to the next one's
+    double refinable  # whether the next level is within the work limit
 
 
 cdef double THINNEST = 0.08  # sqrt(1 - correlation^2) and the like, below which the grid is too flat for Greeks
@@ -34,7 +38,7 @@ cdef void read_today(const Grid* grid, Reading* out) noexcept nogil:
     cdef double vx = slope_at(v, grid.stride), vy = slope_at(v, 1), vxx = bend_at(v, grid.stride), vyy = bend_at(v, 1)
     cdef double vxy = (bend_at(v, grid.stride + 1) - bend_at(v, grid.stride - 1)) / 4
     cdef int k, m
-    out.value, out.error, out.exercised = v[0], 0, False
+    out.value, out.error, out.error_span, out.exercised = v[0], 0, 1, False
     for k in range(2):
         out.first[k] = vx * x[k] + vy * y[k]
         for m in range(k + 1):
