@@ -1,8 +1,14 @@
 """Is fdx right when features meet? Seeded random contracts, against the stored verdicts of a plain grid.
 
 Each is priced twice: alone, which judges the price, and with `greeks="all"`, which judges the Greeks.
-A miss is the distance to the verdict less the verdict's own error. "Judged" counts the verdicts whose error is below
-half of what is allowed: `tol` for the price, and for a Greek the allowance that `tol` implies.
+A miss is the distance to the verdict less the verdict's own error. Allowed is `tol` for the price, and for a Greek the
+accuracy that fdx aims at (`plain_grid.allowances`). The columns are:
+
+judged    the verdict's own error is below half of what is allowed
+within    the miss is at most what is allowed
+covered   the miss is at most fdx's estimate of its error
+silent    misses beyond what is allowed, with no warning; those over 3 times it; and the worst, as a multiple of it
+unwarned  misses so large that fdx promises a warning, and gave none
 """
 
 import argparse
@@ -43,24 +49,25 @@ def run(book, verdicts, columns, greeks, options):
 
 
 def report(verdicts, trials, raised, columns):
-    _, estimates, misses, allowed, warned, seconds = map(np.array, zip(*trials.values(), strict=True))
+    _, estimates, misses, allowed, limits, warned, seconds = map(np.array, zip(*trials.values(), strict=True))
     judged = np.array([verdicts[seed][1].errors for seed in trials]) < allowed / 2
     median, slow, worst = 1e3 * np.percentile(seconds, [50, 99, 100])
     print(f"{len(trials):,} priced, {raised} refused, {warned.sum()} warned ({warned.mean():.2%})")
     print(f"CPU ms: median {median:.2f}, 99th percentile {slow:.0f}, worst {worst:.0f}")
-    print(f"{'':6} {'judged':>8} {'within':>8} {'covered':>8} {'silent':>7} {'over 3':>7} {'over 10':>8} {'worst':>8}")
+    print(f"{'':6} {'judged':>8} {'within':>8} {'covered':>8} {'silent':>7} {'over 3':>7} {'worst':>8} {'unwarned':>9}")
     for i in columns:
         ratios = misses[:, i] / allowed[:, i]
         covered = "-" if np.isnan(estimates[:, i]).all() else f"{np.mean(misses[:, i] <= estimates[:, i]):.2%}"
         silent = ratios[~warned]
         print(
             f"{FIGURES[i]:6} {judged[:, i].mean():8.2%} {np.mean(ratios <= 1):8.2%} {covered:>8} "
-            f"{np.sum(silent > 1):7} {np.sum(silent > 3):7} {np.sum(silent > 10):8} {silent.max(initial=0):8.3g}"
+            f"{np.sum(silent > 1):7} {np.sum(silent > 3):7} {silent.max(initial=0):8.3g} "
+            f"{np.sum((misses[:, i] > limits[:, i]) & ~warned):9}"
         )
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("count", nargs="?", type=int, help="by default, all that have a verdict")
     parser.add_argument("first", nargs="?", type=int, default=0, help="the first seed")
     parser.add_argument("--claims", action="store_true", help="random claims, barrier windows and barriers that step")

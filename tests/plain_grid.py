@@ -42,8 +42,8 @@ def subdivide(ends, density, level, least=1):
 
 
 class Grid:
-    def __init__(self, contract, market):
-        self.market, self.sheet = market, sheet_of(contract, market)
+    def __init__(self, contract, market, cells=CELLS):
+        self.market, self.sheet, self.cells = market, sheet_of(contract, market), cells
         self.expiry = expiry = self.sheet.expiry
         self.local = market.vol.function if isinstance(market.vol, fdx.LocalVol) else None
         self.dividends = sorted((t, d) for t, d in market.dividends if 0 < t <= expiry + SAME_DATE and d)
@@ -124,7 +124,7 @@ class Grid:
 
     def lay_spots(self, level):
         """The nodes, from zero up, and for each cell the first and last node of the smooth piece that it is in."""
-        even, places = subdivide(self.stretched(self.ends)[0], CELLS, level, least=2)
+        even, places = subdivide(self.stretched(self.ends)[0], self.cells, level, least=2)
         x = np.interp(even, self.stretched(self.table)[0], self.table)
         for _ in range(2):
             found, slope = self.stretched(x)
@@ -270,13 +270,14 @@ def band(event, spots):
     return np.searchsorted(spots, event.above), np.searchsorted(spots, event.below, "right")
 
 
-def allowances(contract, market, values, tol, scale):
-    """How far off each of the `FIGURES` may be: `tol` for the price. For a Greek it is the larger of a share of its
-    own size and what would change the price by `tol` over a typical move."""
-    grid = Grid(contract, market)
-    expiry, move = grid.expiry, market.spot * grid.deviation / 10
-    moves = np.array([1, move, move**2 / 2, expiry / 100, grid.deviation / expiry**0.5 / 20, 1e-3 / expiry])
-    return np.fmax(tol / moves, np.array([0, *abs(values[1:])]) * 100 * tol / scale)
+def allowances(contract, market, values, tol, scale, share=0.1):
+    """How far off each of the `FIGURES` may be. For the price it is `tol`. For a Greek it is 100 tol / scale of its own
+    size, or of a `share` of its size for a vanilla at the money if that is larger."""
+    grid, spot = Grid(contract, market), market.spot
+    expiry, deviation = grid.expiry, grid.deviation
+    sizes = [0.5 / spot, 0.4 / (spot**2 * deviation), 0.2 * deviation / expiry, 0.4 * expiry**0.5, 0.5 * expiry]
+    accuracy = max(100 * tol / scale, 1e-5)
+    return np.array([tol, *accuracy * np.fmax(abs(values[1:]), share * scale * np.array(sizes))])
 
 
 def judge(contract, market, scale=None, work=2e6):
@@ -294,8 +295,13 @@ def judge(contract, market, scale=None, work=2e6):
         errors = abs(values - older) + abs(older - oldest) / 8 + abs(changes[-1]) / 12
         if grid.work > work or not np.any(errors > wanted):
             break
+    if any(event.by and event.start < event.end for event in grid.sheet.events):
+        # An exercise boundary at rest can stick to the same node on every level, which biases the bumps alike.
+        other = Grid(contract, market, CELLS * 2**0.5)
+        coarse, fine = (other.figures(len(found) - back)[0] for back in (3, 2))
+        errors[-2:] += 3 * abs(fine + (fine - coarse) / 3 - values)[-2:]
     size = abs(values[0]) + scale / 100
-    errors += doubts + np.array([3e-8, 0, 0, 1e-7 / grid.expiry, 1e-5, 1e-5]) * size  # rounding, hairs and bumps
+    errors += doubts + np.array([3e-8, 0, 0, 1e-7 / grid.expiry, 2e-6, 2e-6]) * size  # rounding, hairs and bumps
     errors += abs(values) * [0, 1e-7, 1e-6, 1e-6, 2e-5, 2e-5] + [2 * HAIR * market.spot * abs(values[1]), 0, 0, 0, 0, 0]
     if market.rate == 0 and any(event.by for event in grid.sheet.events):
         errors[-1] = np.inf  # whether to wait is then a tie, so the price may have a kink in the rate

@@ -36,15 +36,22 @@ def with_closed_form(seed):
     return contract, market, partial(formula, kind, strike, div_yield=div_yield, **terms)
 
 
+def true_figures(formula, contract, market):
+    at = {"spot": market.spot, "vol": market.vol, "rate": market.rate, "expiry": contract.expiry}
+    figures = {"price": formula(**at)} | closed_forms.greeks(formula, **at)
+    step = market.spot * min(market.vol * contract.expiry**0.5, 0.7) / 1000  # a smaller one leaves too much rounding
+    near = formula(**at | {"spot": market.spot + step * np.arange(-2, 3)})
+    figures["gamma"] = near @ [-1, 16, -30, 16, -1] / (12 * step**2)
+    return [figures[name] for name in FIGURES]
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_errors_are_small_and_cover_the_distance_to_closed_forms(seed):
     contract, market, formula = with_closed_form(seed)
-    at = {"spot": market.spot, "vol": market.vol, "rate": market.rate, "expiry": contract.expiry}
-    truth = {"price": formula(**at)} | closed_forms.greeks(formula, **at)
     values, errors = judge(contract, market)
     allowed = allowances(contract, market, values, 1e-5 * market.spot, market.spot)
-    differencing = allowed * [0, 1e-3, 1e-2, 1e-3, 1e-3, 1e-3]  # the error of the formula's own Greeks
-    assert (abs(values - [truth[name] for name in FIGURES]) <= errors + differencing).all()
+    differencing = allowed * [0, 1e-3, 5e-3, 1e-3, 1e-3, 1e-3]  # the error of the formula's own Greeks
+    assert (abs(values - true_figures(formula, contract, market)) <= errors + differencing).all()
     assert (errors < allowed / 4).all()
 
 

@@ -95,7 +95,8 @@ class Trial(NamedTuple):
     values: np.ndarray
     estimates: np.ndarray
     misses: np.ndarray  # the distance to the verdict, less the verdict's own error
-    allowed: np.ndarray
+    allowed: np.ndarray  # what fdx aims at
+    limits: np.ndarray  # what it must not pass without a warning
     warned: bool
     seconds: float
 
@@ -110,8 +111,9 @@ def trial(contract, market, verdict, fraction=1e-5, greeks=()):
     estimates = np.array([result.error, *(getattr(result, f"{name}_error", np.nan) for name in FIGURES[1:])])
     misses = np.maximum(np.nan_to_num(abs(values - verdict.values), nan=1e300) - verdict.errors, 0)
     allowed = allowances(contract, market, verdict.values, fraction * scale, scale)
+    limits = allowances(contract, market, verdict.values, fraction * scale, scale, share=1) * [1, *[10] * 5]
     warned = any(issubclass(warning.category, fdx.AccuracyWarning) for warning in told)
-    return Trial(values, estimates, misses, allowed, warned, seconds)
+    return Trial(values, estimates, misses, allowed, limits, warned, seconds)
 
 
 if __name__ == "__main__":
