@@ -49,6 +49,8 @@ def run(book, verdicts, columns, greeks, options):
 
 
 def report(verdicts, trials, raised, columns):
+    if not trials:
+        sys.exit(f"nothing was priced, and {raised} refused")
     _, estimates, misses, allowed, limits, warned, seconds = map(np.array, zip(*trials.values(), strict=True))
     judged = np.array([verdicts[seed][1].errors for seed in trials]) < allowed / 2
     median, slow, worst = 1e3 * np.percentile(seconds, [50, 99, 100])
