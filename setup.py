@@ -28,7 +28,7 @@ if only := os.environ.get("FDX_BUILD_ISA"):
 
 # Kernels fuse a multiply and an add only where they say so, which keeps results independent of the optimiser.
 # They index a struct's fields as an array, which strict aliasing forbids, and Clang acts on that.
-FLAGS = ["-ffp-contract=off", "-fno-strict-aliasing", "-fno-math-errno", "-Wno-unused-function"]
+FLAGS = ["-ffp-contract=off", "-fno-strict-aliasing", "-fno-math-errno", "-Wno-unused-function", "-Wno-sign-compare"]
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if CHECKED else []
 FLAGS += ["-O1", "-g", "-UNDEBUG", "-DFDX_CHECKED", *SANITIZERS] if CHECKED else ["-O2", "-g0"]
 DIRECTIVES = {
@@ -46,8 +46,8 @@ def compiled(name, source, flags=()):
     return Extension(
         name,
         [str(source)],
-        include_dirs=[str(KERNELS)],
-        depends=["setup.py", *map(str, KERNELS.glob("*.h"))],
+        include_dirs=[str(KERNELS / "numerics")],
+        depends=["setup.py", *map(str, KERNELS.glob("numerics/*.h"))],
         extra_compile_args=[*FLAGS, *flags],
         extra_link_args=SANITIZERS,
     )

@@ -6,8 +6,11 @@ from fdx import _pickles
 from fdx._books.tables import TableResult, implied_vol_table, price_table
 from fdx._config import get_include, show_config
 from fdx._contracts.barrier import Barrier
+from fdx._contracts.claim import Claim
 from fdx._contracts.custom import Custom
 from fdx._contracts.digital import Digital
+from fdx._contracts.during import During
+from fdx._contracts.events import Choice, When
 from fdx._contracts.lookback import Lookback
 from fdx._contracts.step import ProportionalStep
 from fdx._contracts.two_asset import TwoAsset
@@ -30,8 +33,11 @@ __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning",
     "Barrier",
+    "Choice",
+    "Claim",
     "Custom",
     "Digital",
+    "During",
     "ImpliedVol",
     "Lattice",
     "LocalVol",
@@ -49,6 +55,7 @@ __all__ = [
     "TwoAssetSolution",
     "Vanilla",
     "VolCurve",
+    "When",
     "date_schedule",
     "from_dict",
     "get_include",

@@ -15,7 +15,7 @@ from fdx._dividends import Dividends, read_dividends
 from fdx._terms import Rule, finite, not_negative, over_life, positive
 from fdx._today import TODAY_FIELDS, HasToday
 
-DIVIDEND_MODELS = ("cash", "escrowed", "proportional")  # in the order of the enumeration in `book.pxd`
+DIVIDEND_MODELS = ("cash", "escrowed", "proportional")
 
 
 class Market(HasToday):

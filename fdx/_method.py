@@ -12,7 +12,6 @@ MAX_NODES = 100_000
 MAX_STEPS = 10_000_000
 PLANE_SCHEMES = ("nine-point", "kamrad-ritchken")  # for two assets only
 
-# In the order of the enumerations in `book.pxd`.
 SCHEMES = ("explicit", "implicit", "crank-nicolson", "tr-bdf2", "bdf2", "compact")
 BOUNDARIES = ("dirichlet", "zero-gamma", "skew")
 SOLVERS = ("psor", "brennan-schwartz", "policy-iteration")

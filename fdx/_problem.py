@@ -1,50 +1,114 @@
-"""What every one-asset contract becomes before it is priced: plain data that names no product and no market."""
+"""What every one-asset contract becomes before it is priced: states and events, which name no product and no market."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from enum import IntEnum
+from dataclasses import dataclass, replace
 from math import inf
+from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from fdx._arguments import Array, Column, Schedule
 
 SAME_DATE = 1e-11  # as a fraction of the life, as in `timeline.pyx`
+END: Literal["end"] = "end"
+
+Action = Literal["pay", "holder", "issuer", "reset", "decay"]
+Function = Callable[[Array], ArrayLike]
 
 
-class Beyond(IntEnum):
-    """What happens while the spot is below `lower` or above `upper`. `book.pxd` has the same numbers."""
+@dataclass(slots=True)
+class Event:
+    """What happens to a claim in `state` (any, if None) while the spot is from `above` to `below`.
 
-    NOTHING = 0
-    ABSORB = 1  # the claim ends, and pays the rebate
-    ACTIVATE = 2  # the claim begins; one that never does pays the rebate at expiry
-    REFLECT = 3  # the level moves with the spot, so the value there is proportional to the spot
-    DISCOUNT = 4  # the claim decays at the rate `penalty`
+    "pay": it pays `cash + shares * spot`, and goes on in the state `then` (its own, if None), or ends.
+    "holder", "issuer": the same, but only if that party gains by it.
+    "reset": the level moves to the spot and takes all the claim's amounts along, as a lookback's extreme does.
+    "decay": the claim shrinks at `rate`. A claim with either of these last two has one state.
+
+    It happens on `dates`; or, if there are none, at `start`; or, given an `end`, at every moment from `start` to then.
+    """
+
+    action: Action
+    start: Column = 0.0
+    end: Column | None = None
+    cash: Column = 0.0
+    shares: Column = 0.0
+    then: int | Literal["end"] | None = None
+    above: Column = 0.0
+    below: Column = inf
+    state: int | None = None
+    dates: Schedule = 0
+    rate: Column = 0.0
+    strict: bool = False  # a spot at either level is outside
+    deferred: bool = False  # the cash is paid at expiry
+    pays_payoff: bool = False  # it also pays the problem's `payoff`, and ends
+    # Functions of time, which the engine fits with polynomials. The first adds to `cash`; the others replace a level.
+    cash_at: Any = None
+    above_at: Any = None
+    below_at: Any = None
+
+    @property
+    def is_choice(self) -> bool:
+        return self.action in ("holder", "issuer")
+
+    @property
+    def has_level(self) -> bool:
+        return bool(self.above_at or self.below_at) or not (_is(self.above, 0.0) and _is(self.below, inf))
+
+    @property
+    def pays(self) -> bool:
+        return bool(self.cash_at) or self.pays_payoff or not (_is(self.cash, 0.0) and _is(self.shares, 0.0))
 
 
 @dataclass(slots=True)
 class Problem:
-    """A claim that pays `constant + slope * S` where `side * (S - strike) > 0`, or else `payoff(S)`."""
+    """Events of one moment apply in the order listed. Nothing happens after `expiry`.
+
+    States are numbered from 0, so that a continuous event leads only to a higher one.
+    """
 
     expiry: Column
-    side: Column = 1.0
-    strike: Column = 0.0
-    constant: Column = 0.0
-    slope: Column = 0.0
-    payoff: Callable[[Array], ArrayLike] | None = None
-    breaks: tuple[float, ...] = ()  # of `payoff`
+    events: list[Event]
+    state_count: int = 1
+    start: int = 0
+    payoff: Any = None  # a function of the spot
+    breaks: tuple[float, ...] = ()  # its kinks and jumps, if they are known
+    final_cash: Column = 0.0  # `final_cash + final_shares * spot` is paid at expiry, whatever happens
+    final_shares: Column = 0.0
+    sign: float = 1.0  # in a sum of problems
 
-    exercise_from: Column = inf  # the payoff may be taken at any time from then on
-    exercise_dates: Schedule = 0
+    def at_expiry(self, event: Event) -> bool:
+        """Whether an event happens then and at no other time."""
+        if event.dates or event.end is not None:
+            return False
+        return event.start is self.expiry or bool(np.all(event.start == self.expiry))
 
-    beyond: Beyond = Beyond.NOTHING
-    lower: Column = 0.0
-    upper: Column = inf
-    monitoring: Schedule = 0  # when the levels are looked at; 0 for always
-    rebate: Column = 0.0
-    rebate_at: Callable[[Array], ArrayLike] | None = None  # the rebate as a function of the time of the hit
-    deferred: bool = False  # the rebate waits for expiry
-    penalty: Column = 0.0
+    def legs(self) -> list["Problem"]:
+        """Problems that sum to this one, and are quicker to solve.
 
-    extra_constant: Column = 0.0  # `extra_constant + extra_slope * S` is paid at expiry, whatever happens
-    extra_slope: Column = 0.0
+        A European knock-in is the option, less the knock-out, plus any cash that it pays if it never begins.
+        """
+        if self.state_count != 2 or self.start != 0:
+            return [self]
+        count = next((k for k, event in enumerate(self.events) if event.then != 1), 0)
+        hits, rest = self.events[:count], self.events[count:]
+        waiting = [event for event in rest if event.state == 0]
+        if not hits or len(waiting) > 1 or any(hit.action != "pay" or hit.pays or hit.state == 1 for hit in hits):
+            return [self]
+        if any(event.state is None or event.then != END or not self.at_expiry(event) for event in rest):
+            return [self]
+        if any(x.action != "pay" or x.has_level or x.pays_payoff or not _is(x.shares, 0.0) for x in waiting):
+            return [self]
+        rebate = waiting[0].cash if waiting else 0.0
+        option = [replace(event, state=None) for event in rest if event.state == 1]
+        ends = [replace(hit, state=None, then=END, cash=rebate, deferred=not _is(rebate, 0.0)) for hit in hits]
+        return [
+            replace(self, events=option, state_count=1, final_cash=self.final_cash + rebate),
+            replace(self, events=ends + option, state_count=1, final_cash=0.0, final_shares=0.0, sign=-1.0),
+        ]
+
+
+def _is(column: Column, value: float) -> bool:
+    """Whether it is this number for any row that there might be."""
+    return isinstance(column, float) and column == value

@@ -41,11 +41,13 @@ class Result(Outputs):
     """Prices, their estimated errors and their Greeks.
 
     `nodes` and `steps` are the size of the finest grid, zero for an exact limit, and `iterations` counts an
-    iterative exercise solver's sweeps on it. For two assets `delta`, `gamma` and `vega` are pairs.
+    iterative exercise solver's sweeps on it. Each Greek has an estimated error too, such as `vega_error`.
+    For two assets `delta`, `gamma` and `vega` are pairs.
     """
 
     _order = (
-        *("price", "error", "delta", "gamma", "cross_gamma", "theta", "vega", "rho", "correlation_sensitivity"),
+        *("price", "error", "delta", "gamma", "cross_gamma", "theta", "vega", "rho", "yield_rho"),
+        "correlation_sensitivity",
         *("status", "nodes", "steps"),
     )
     price: Any
@@ -57,14 +59,24 @@ class Result(Outputs):
     rho: Any
     cross_gamma: Any
     correlation_sensitivity: Any
+    yield_rho: Any
+    delta_error: Any
+    gamma_error: Any
+    theta_error: Any
+    vega_error: Any
+    rho_error: Any
+    yield_rho_error: Any
     status: Any
     nodes: Any
     steps: Any
     iterations: Any
 
     def __getattr__(self, name: str) -> Any:
-        if name in ("vega", "rho") or (name == "correlation_sensitivity" and "cross_gamma" in vars(self)):
-            raise AttributeError(f"{name} was not computed: pass greeks={name!r} or greeks='all'")
+        greek, two_assets = name.removesuffix("_error"), "cross_gamma" in vars(self)
+        if greek in ("vega", "rho") or (greek == "correlation_sensitivity" and two_assets):
+            raise AttributeError(f"{name} was not computed: pass greeks={greek!r} or greeks='all'")
+        if greek == "yield_rho" and not two_assets:
+            raise AttributeError(f"{name} was not computed: name 'yield_rho' in greeks")
         raise AttributeError(f"this Result has no {name}")
 
 

@@ -6,8 +6,11 @@ from libc.math cimport INFINITY, NAN, isnan
 from libc.stdint cimport SIZE_MAX
 from libc.string cimport memset
 
-from fdx._kernels.binding cimport Bound, kernels_for
-from fdx._kernels.book cimport RELAX, SOLVE, Book, Column, Entries, Outcome, Systems, Terms
+from fdx._kernels.binding cimport Bound, kernels_for, read_terms
+from fdx._kernels.book cimport (
+    ANY_STATE, DELTA, END, GAMMA, HOLDER, RELAX, SOLVE, THETA, Book, Clause, Column, Entries, EventTerms, Leg, Outcome,
+    Systems, Terms,
+)
 
 import ctypes
 
@@ -32,13 +35,19 @@ RESULT = np.dtype(
 cdef const Entries* kernels = kernels_for(SIZE_MAX >> 1)  # the widest
 cdef double RELATIVE_TOL = job.DEFAULT_TOL
 
+# A vanilla is the holder's choice, from today or from expiry on.
+cdef double nothing = 0
+cdef Clause choice
+memset(&choice, 0, sizeof(choice))
+choice.action, choice.state, choice.then, choice.continuous = HOLDER, ANY_STATE, END, True
+cdef Leg vanilla = Leg(1, 1, 0, 1, &choice, Column(<const char*>&nothing, 0), Column(<const char*>&nothing, 0))
+
 
 cdef struct Template:
     Book book
     Terms terms
     double scale  # of the default tolerance; NaN if that is the spot
     double spot_above
-    bint pushed  # the spot takes the reflecting level along
 
 cdef struct Request:
     # A book's `source`.
@@ -61,8 +70,13 @@ cdef class Prepared:
     cdef tuple arguments
 
     def __cinit__(self, contract, market):
-        self.bound, self.template.scale, self.template.spot_above, self.template.pushed = bind_ahead(contract, market)
-        self.template.book, self.template.terms = self.bound.book, self.bound.shared
+        ahead = bind_ahead(contract, market)
+        self.bound, self.template.scale, self.template.spot_above = ahead.bound, ahead.scale, ahead.spot_above
+        self.template.book = self.bound.book
+        self.template.book.moves_extreme = ahead.moves_extreme
+        read_terms(&self.bound.terms, 0, &self.template.terms)
+        if kernels.workspace_size(&self.template.book) > workspace_size():
+            raise ValueError("contract has too many states for a workspace of the C API: price it with fdx.price")
         self.arguments = contract, market
 
     @property
@@ -97,7 +111,7 @@ cdef int price_vanillas(
     if count > SIZE_MAX // sizeof(Vanilla) or (count and not options):
         return BAD_CALL
     memset(&book, 0, sizeof(book))
-    book.rows, book.read = count, read_vanilla
+    book.rows, book.read, book.read_event, book.leg_count, book.legs = count, read_vanilla, read_exercise, 1, &vanilla
     return price_rows(&book, Request(options, NULL, results, OK), workspace, size)
 
 
@@ -109,21 +123,11 @@ cdef int price_prepared(
         return BAD_CALL
     cdef Book book = template.book
     cdef Terms terms = template.terms
-    book.read = read_terms
+    book.read = read_prepared
     terms.spot, terms.vol = spot if spot > template.spot_above else NAN, vol
-    terms.tol = tol if tol != DEFAULT_TOL else RELATIVE_TOL * (spot if isnan(template.scale) else template.scale)
-    if template.pushed:
-        push_level(&terms)
+    terms.scale = spot if isnan(template.scale) else template.scale
+    terms.tol = tol if tol != DEFAULT_TOL else RELATIVE_TOL * terms.scale
     return price_rows(&book, Request(NULL, &terms, result, OK), workspace, size)
-
-
-cdef void push_level(Terms* terms) noexcept nogil:
-    """A spot beyond a reflecting level becomes the level, and the payoff is counted from there."""
-    cdef double* level = &terms.lower if terms.side > 0 else &terms.upper
-    if terms.side * (terms.spot - level[0]) < 0:
-        if terms.strike == level[0]:
-            terms.strike = terms.spot
-        level[0], terms.constant = terms.spot, -terms.side * terms.spot
 
 
 cdef int price_rows(Book* book, Request request, void* workspace, size_t size) noexcept nogil:
@@ -139,23 +143,31 @@ cdef void read_vanilla(const Book* book, Py_ssize_t row, Terms* terms) noexcept 
     cdef const Vanilla* option = &(<Request*>book.source).options[row]
     memset(terms, 0, sizeof(Terms))
     terms.spot, terms.vol, terms.rate, terms.div_yield = option.spot, option.vol, option.rate, option.div_yield
-    terms.expiry, terms.strike, terms.upper = option.expiry, option.strike, INFINITY
-    terms.side = terms.slope = option.kind
-    terms.constant = -terms.side * option.strike
-    terms.exercise_from = 0 if option.exercise == AMERICAN else INFINITY
+    terms.expiry, terms.scale = option.expiry, option.spot
     terms.tol = option.tol if option.tol != DEFAULT_TOL else RELATIVE_TOL * option.spot
-    if option.kind not in (CALL, PUT) or option.exercise not in (EUROPEAN, AMERICAN):
+    if option.kind not in (CALL, PUT) or option.exercise not in (EUROPEAN, AMERICAN) or not option.strike >= 0:
         terms.tol = NAN
 
 
-cdef void read_terms(const Book* book, Py_ssize_t _row, Terms* terms) noexcept nogil:
+cdef void read_exercise(const Book* book, Py_ssize_t row, const Clause* _clause, EventTerms* terms) noexcept nogil:
+    cdef const Vanilla* option = &(<Request*>book.source).options[row]
+    terms.start = 0 if option.exercise == AMERICAN else option.expiry
+    terms.end = option.expiry if option.exercise == AMERICAN else NAN
+    terms.above, terms.below, terms.rate = 0, INFINITY, 0
+    terms.cash, terms.shares = -option.kind * option.strike, option.kind
+
+
+cdef void read_prepared(const Book* book, Py_ssize_t _row, Terms* terms) noexcept nogil:
     terms[0] = (<Request*>book.source).terms[0]
 
 
 cdef void write_result(const Book* book, Py_ssize_t row, const Outcome* outcome) noexcept nogil:
     cdef Request* request = <Request*>book.source
     cdef int status = <int>outcome.status
-    request.results[row] = Result(outcome.price, outcome.error, outcome.delta, outcome.gamma, outcome.theta, status)
+    cdef const double* greeks = outcome.greeks
+    request.results[row] = Result(
+        outcome.price, outcome.error, greeks[<int>DELTA], greeks[<int>GAMMA], greeks[<int>THETA], status
+    )
     request.worst = max(request.worst, status)
 
 

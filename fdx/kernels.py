@@ -21,8 +21,6 @@ from fdx._status import AccuracyWarning, Status
 
 __all__ = ["PsorResult", "cell_average", "explicit_step", "psor", "solve_tridiagonal"]
 
-_SOLVE, _RELAX, _STEP = range(3)  # `Operation` in `book.pxd`
-
 
 class PsorResult(NamedTuple):
     """The last iterate and, for each system, the sweeps that it took and whether they met `tol`."""
@@ -40,7 +38,7 @@ def solve_tridiagonal(
     The floor is applied by Brennan-Schwartz sweeps, and by policy iteration where it binds on several intervals.
     There is no pivoting: a matrix that needs it raises `numpy.linalg.LinAlgError`.
     """
-    values, statuses, _ = _run(_SOLVE, _checked(floor, lower=lower, diagonal=diagonal, upper=upper, known=known))
+    values, statuses, _ = _run("solve", _checked(floor, lower=lower, diagonal=diagonal, upper=upper, known=known))
     if statuses.any():
         where = at_row(int(statuses.argmax()), statuses.shape)
         raise np.linalg.LinAlgError(f"the matrix{where} is singular, or too far from diagonally dominant")
@@ -74,7 +72,7 @@ def psor(
     start = known if start is None else start
     arrays = _checked(floor, lower=lower, diagonal=diagonal, upper=upper, known=known, start=start)
     passing([("diagonal", arrays["diagonal"], arrays["diagonal"] > 0, "positive")], arrays["known"].shape, "raise")
-    values, statuses, iterations = _run(_RELAX, arrays, relaxation or 0.0, tol, turns)
+    values, statuses, iterations = _run("relax", arrays, relaxation or 0.0, tol, turns)
     converged = statuses == Status.OK
     if not converged.all():
         where = at_row(int(converged.argmin()), converged.shape)
@@ -87,7 +85,7 @@ def explicit_step(
     lower: ArrayLike, diagonal: ArrayLike, upper: ArrayLike, values: ArrayLike, floor: ArrayLike | None = None
 ) -> Array:
     """`matrix values`, raised to the floor if there is one. The two end nodes see no neighbour beyond the grid."""
-    return _run(_STEP, _checked(floor, lower=lower, diagonal=diagonal, upper=upper, values=values))[0]
+    return _run("step", _checked(floor, lower=lower, diagonal=diagonal, upper=upper, values=values))[0]
 
 
 def cell_average(option: Vanilla | Digital, spots: ArrayLike, coordinate: str = "log") -> Array:
@@ -100,24 +98,28 @@ def cell_average(option: Vanilla | Digital, spots: ArrayLike, coordinate: str = 
         raise TypeError(f"option must be a Vanilla or a Digital, got {option!r:.80}")
     passing(option._rules(None), option._shape, "raise")
     in_spot = word("coordinate", coordinate, ("log", "spot")) == "spot"
-    problem, given = option._problem(1.0), np.array(sequence("spots", spots))
+    (payment,), given = option._problem(1.0).events[-1:], np.array(sequence("spots", spots))
     with np.errstate(all="ignore"):
-        nodes, strike = (given, problem.strike) if in_spot else (np.log(given), np.log(problem.strike))
+        nodes, strike = (given, option.strike) if in_spot else (np.log(given), np.log(option.strike))
         if len(nodes) < 2 or not (np.isfinite(nodes).all() and (np.diff(nodes) > 0).all()):
             raise ValueError(f"spots must be at least two that rise strictly, above 0 in 'log', got {given[:8]}")
     ends = np.concatenate([[2 * nodes[0] - nodes[1]], nodes, [2 * nodes[-1] - nodes[-2]]])
     walls = (ends[:-1] + ends[1:]) / 2
-    terms = (
-        np.broadcast_to(x, option._shape)[..., None] for x in (problem.side, strike, problem.constant, problem.slope)
-    )
-    cells = np.ascontiguousarray(np.stack(np.broadcast_arrays(*terms, walls[:-1], walls[1:]), axis=-1), np.float64)
-    means = np.empty(cells.shape[:-1])
-    average_cells(cells, means, in_spot)
-    return means
+    terms = (payment.cash, payment.shares, strike, option._side > 0)
+    cash, shares, strike, call = (np.broadcast_to(x, option._shape)[..., None] for x in terms)
+
+    def mean_below(end: Any) -> Array:
+        cells = {"constant": cash, "slope": shares, "low": walls[:-1], "high": walls[1:], "end": end}
+        means = np.empty((*option._shape, len(nodes)))
+        arrays = {name: np.ascontiguousarray(np.broadcast_to(x, means.shape), np.float64) for name, x in cells.items()}
+        average_cells(**arrays, means=means, in_log=not in_spot)
+        return means
+
+    return np.where(call, mean_below(np.inf) - mean_below(strike), mean_below(strike))
 
 
 def _checked(floor: ArrayLike | None, **given: ArrayLike) -> dict[str, Array]:
-    """The arguments as arrays of one shape, in their order, with the floor last."""
+    """The arguments as arrays of one shape."""
     given = given if floor is None else {**given, "floor": floor}
     arrays = {name: np.asarray(numbers(name, value)) for name, value in given.items()}
     shapes = ", ".join(f"{name} has shape {array.shape}" for name, array in arrays.items())
@@ -140,13 +142,13 @@ def _checked(floor: ArrayLike | None, **given: ArrayLike) -> dict[str, Array]:
 
 
 def _run(
-    operation: int, arrays: dict[str, Array], relaxation: float = 0.0, tol: float = 0.0, turns: int = 0
+    operation: str, arrays: dict[str, Array], relaxation: float = 0.0, tol: float = 0.0, turns: int = 0
 ) -> tuple[Array, Any, Any]:
     """The values, statuses and iteration counts."""
     shape = arrays["diagonal"].shape
     values = np.array(arrays.pop("start"), order="C") if "start" in arrays else np.empty(shape)
     statuses, iterations = np.empty(shape[:-1], np.intc), np.empty(shape[:-1], np.intc)
-    given = tuple(array.reshape(-1, shape[-1]) for array in arrays.values())
+    given = {"known" if name == "values" else name: x.reshape(-1, shape[-1]) for name, x in arrays.items()}
     flat = values.reshape(-1, shape[-1])
     run_systems(operation, given, flat, statuses, iterations, relaxation, tol, turns, Host(carry_on))
     return values, statuses, iterations

@@ -1,15 +1,19 @@
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from fdx._arguments import Array, Column, Schedule, numbers, schedule, word
-from fdx._contracts.base import Wrapper, dates
+from fdx._arguments import Column, Schedule, numbers, schedule, word
+from fdx._contracts.base import Wrapper, watched
 from fdx._contracts.custom import Custom
 from fdx._contracts.digital import Digital
+from fdx._contracts.during import During
 from fdx._contracts.vanilla import Vanilla
-from fdx._problem import Beyond, Problem
+from fdx._problem import END, Event, Function, Problem
 from fdx._terms import Rule, finite, within_life
+
+WORDS = ("continuous",)
+WAITING, BEGUN = range(2)  # the states of a knock-in
 
 
 class Barrier(Wrapper):
@@ -22,16 +26,16 @@ class Barrier(Wrapper):
     _fields = ("option", "lower", "upper", "knock", "rebate", "monitoring", "defer_rebate")
     knock: str
     rebate: Column
-    monitoring: str | Schedule
+    monitoring: str | Schedule | During
     defer_rebate: bool
 
     def __init__(
         self,
         option: Vanilla | Digital | Custom,
-        lower: ArrayLike | None = None,
-        upper: ArrayLike | None = None,
+        lower: ArrayLike | Function | None = None,
+        upper: ArrayLike | Function | None = None,
         knock: str = "out",
-        rebate: ArrayLike | Callable[[Array], ArrayLike] = 0.0,
+        rebate: ArrayLike | Function = 0.0,
         monitoring: Any = "continuous",
         *,
         defer_rebate: bool = False,
@@ -42,26 +46,31 @@ class Barrier(Wrapper):
             raise TypeError(f"defer_rebate must be True or False, got {defer_rebate!r}")
         self._set(
             option=option,
-            **self._levels(lower, upper),
+            **self._levels(lower, upper, may_move=True),
             knock=word("knock", knock, ("out", "in")),
             rebate=rebate if callable(rebate) else numbers("rebate", rebate),
-            monitoring=schedule("monitoring", monitoring, ("continuous",)),
+            monitoring=monitoring if isinstance(monitoring, During) else schedule("monitoring", monitoring, WORDS),
             defer_rebate=bool(defer_rebate),
         )
 
     def _rules(self, market: Any) -> Iterator[Rule]:
         yield from super()._rules(market)
         yield from within_life("monitoring", self.monitoring, self.expiry)
+        if isinstance(window := self.monitoring, During):
+            yield from window._rules("monitoring")
+            yield "monitoring", window.end, window.end <= self.expiry * (1 + 1e-12), "a window that ends by expiry"
         if not callable(self.rebate):
             yield finite("rebate", self.rebate)
 
     def _problem(self, spot: Column) -> Problem:
-        problem = super()._problem(spot)
-        problem.beyond = Beyond.ABSORB if self.knock == "out" else Beyond.ACTIVATE
-        problem.monitoring = dates(self.monitoring)
-        problem.deferred = self.defer_rebate
-        if callable(self.rebate):
-            problem.rebate_at = self.rebate
+        problem = self.option._problem(spot)
+        cash, cash_at = (0.0, self.rebate) if callable(self.rebate) else (self.rebate, None)
+        if self.knock == "out":
+            hit = Event("pay", cash=cash, cash_at=cash_at, then=END, deferred=self.defer_rebate)
         else:
-            problem.rebate = self.rebate
+            hit, problem.state_count = Event("pay", state=WAITING, then=BEGUN), 2
+            for event in problem.events:
+                event.state = BEGUN
+            problem.events.append(Event("pay", self.expiry, cash=cash, cash_at=cash_at, then=END, state=WAITING))
+        problem.events[:0] = self._beyond_levels(watched(hit, self.monitoring, self.expiry))
         return problem

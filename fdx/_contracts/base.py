@@ -1,13 +1,14 @@
 """What contracts share."""
 
 from collections.abc import Iterator
-from math import inf
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fdx._arguments import Column, Schedule, numbers, schedule
-from fdx._problem import Problem
+from fdx._contracts.during import During
+from fdx._problem import END, Event, Problem
 from fdx._terms import Rule, Terms, not_negative, within_life
 
 
@@ -26,6 +27,11 @@ class Contract(Terms):
 
 
 class OneAsset(Contract):
+    @property
+    def _slow(self) -> bool:
+        """Whether a row may take so long that a few of them are worth a thread."""
+        return not isinstance(getattr(self, "monitoring", ""), str)
+
     def _problem(self, spot: Column) -> Problem:
         raise NotImplementedError
 
@@ -60,11 +66,16 @@ class Exercisable(OneAsset):
         if type(start) is not float or start != 0:
             yield "exercise_from", start, (start >= 0) & (start <= self.expiry), "between today (0) and expiry"
 
-    def _exercisable(self, problem: Problem) -> Problem:
-        if self.exercise == "american":
-            problem.exercise_from = self.exercise_from
-        problem.exercise_dates = dates(self.exercise)
-        return problem
+    def _early_exercise(self, cash: Column, shares: Column, pays_payoff: bool = False) -> list[Event]:
+        """The holder's right to end the claim for this payment."""
+        if self.exercise == "european":
+            return []
+        right = Event("holder", cash=cash, shares=shares, then=END, pays_payoff=pays_payoff)
+        if isinstance(self.exercise, str):
+            right.start, right.end = self.exercise_from, self.expiry
+        else:
+            right.dates = self.exercise
+        return [right]
 
 
 class Wrapper(OneAsset):
@@ -75,10 +86,11 @@ class Wrapper(OneAsset):
     upper: Column
 
     @staticmethod
-    def _levels(lower: Any, upper: Any) -> dict[str, Column]:
+    def _levels(lower: Any, upper: Any, may_move: bool = False) -> dict[str, Column]:
         if lower is None and upper is None:
             raise ValueError("lower or upper must be given")
-        return {name: x if x is None else numbers(name, x) for name, x in (("lower", lower), ("upper", upper))}
+        given = {"lower": lower, "upper": upper}
+        return {name: x if x is None or (may_move and callable(x)) else numbers(name, x) for name, x in given.items()}
 
     @property
     def expiry(self) -> Column:
@@ -89,20 +101,35 @@ class Wrapper(OneAsset):
 
     def _rules(self, market: Any) -> Iterator[Rule]:
         yield from self.option._rules(market)
-        if self.lower is not None:
-            yield not_negative("lower", self.lower)
-        if self.upper is not None:
-            yield "upper", self.upper, self.upper > 0, "positive"
-        if self.lower is not None and self.upper is not None:
-            yield "lower", self.lower, self.lower < self.upper, "below upper"
+        lower, upper = (None if callable(level) else level for level in (self.lower, self.upper))
+        if lower is not None:
+            yield not_negative("lower", lower)
+        if upper is not None:
+            yield "upper", upper, upper > 0, "positive"
+        if lower is not None and upper is not None:
+            yield "lower", lower, lower < upper, "below upper"
 
-    def _problem(self, spot: Column) -> Problem:
-        problem = self.option._problem(spot)
-        problem.lower = 0.0 if self.lower is None else self.lower
-        problem.upper = inf if self.upper is None else self.upper
-        return problem
+    def _beyond_levels(self, event: Event) -> list[Event]:
+        """An event, once for each level."""
+        events = []
+        if self.lower is not None:
+            events.append(replace(event, **{"below_at" if callable(self.lower) else "below": self.lower}))
+        if self.upper is not None:
+            events.append(replace(event, **{"above_at" if callable(self.upper) else "above": self.upper}))
+        return events
+
+
+def watched(event: Event, monitoring: object, expiry: Column) -> Event:
+    """An event, at the times that `monitoring` names: "continuous", a `During` or a schedule."""
+    if isinstance(monitoring, During):
+        event.start, event.end = monitoring.start, monitoring.end
+    elif isinstance(monitoring, int | tuple):
+        event.dates = monitoring
+    else:
+        event.end = expiry
+    return event
 
 
 def dates(given: str | Schedule) -> Schedule:
-    """A schedule as a problem states it: a word lists no dates."""
+    """A schedule as the kernels take it: a word lists no dates."""
     return 0 if isinstance(given, str) else given

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from fdx._arguments import Array, Column, numbers, sequence
 from fdx._contracts.base import Exercisable
-from fdx._problem import Problem
+from fdx._problem import END, Event, Problem
 
 
 class Custom(Exercisable):
@@ -40,4 +40,6 @@ class Custom(Exercisable):
         )
 
     def _problem(self, spot: Column) -> Problem:
-        return self._exercisable(Problem(self.expiry, payoff=self.payoff, breaks=self.breaks))
+        at_expiry = Event("pay", self.expiry, then=END, pays_payoff=True)
+        events = [at_expiry, *self._early_exercise(0.0, 0.0, pays_payoff=True)]
+        return Problem(self.expiry, events, payoff=self.payoff, breaks=self.breaks)

@@ -1,11 +1,13 @@
 from collections.abc import Iterator
+from math import inf
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from fdx._arguments import Column, numbers, side, word
 from fdx._contracts.base import CallOrPut, OneAsset
-from fdx._problem import Problem
+from fdx._problem import END, Event, Problem
 from fdx._terms import Rule, finite, not_negative
 
 
@@ -36,5 +38,7 @@ class Digital(CallOrPut, OneAsset):
         return abs(self.cash) + (self.cash == 0) if self.pays == "cash" else market.spot
 
     def _problem(self, spot: Column) -> Problem:
-        constant, slope = (self.cash, 0.0) if self.pays == "cash" else (0.0, 1.0)
-        return Problem(self.expiry, self._side * 1.0, self.strike, constant, slope)
+        cash, shares = (self.cash, 0.0) if self.pays == "cash" else (0.0, 1.0)
+        call = self._side > 0
+        above, below = np.where(call, self.strike, 0.0)[()], np.where(call, inf, self.strike)[()]
+        return Problem(self.expiry, [Event("pay", self.expiry, None, cash, shares, END, above, below, strict=True)])

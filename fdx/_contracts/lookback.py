@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdx._arguments import Column, Schedule, numbers, schedule, side
-from fdx._contracts.base import CallOrPut, OneAsset, dates
+from fdx._contracts.base import CallOrPut, OneAsset, watched
 from fdx._curves import LocalVol
-from fdx._problem import Beyond, Problem
+from fdx._problem import END, Event, Problem
 from fdx._terms import Rule, not_negative, positive, within_life
 
 
@@ -69,13 +69,14 @@ class Lookback(CallOrPut, OneAsset):
 
     def _problem(self, spot: Column) -> Problem:
         side, level = self._floating_side, spot if self.extreme is None else self.extreme
-        problem = Problem(self.expiry, side, level, slope=side, beyond=Beyond.REFLECT)
+        problem = Problem(self.expiry, [])
         if self.strike is not None:
             # With the strike counted into the maximum M, a call pays M - K = (M - S) + (S - K); a put likewise.
             level = side * np.minimum(side * level, side * self.strike)
-            problem.extra_constant, problem.extra_slope = side * self.strike, -side
-            problem.strike = np.where(side > 0, 0.0, inf)
-        problem.constant = -side * level
-        problem.lower, problem.upper = np.where(side > 0, level, 0.0), np.where(side > 0, inf, level)
-        problem.monitoring = dates(self.monitoring)
+            problem.final_cash, problem.final_shares = side * self.strike, -side
+        above, below = np.where(side > 0, 0.0, level)[()], np.where(side > 0, level, inf)[()]
+        problem.events = [
+            watched(Event("reset", then=END, above=above, below=below), self.monitoring, self.expiry),
+            Event("holder" if self.strike is None else "pay", self.expiry, None, -side * level, side, END),
+        ]
         return problem

@@ -8,7 +8,7 @@ from fdx._contracts.base import Wrapper
 from fdx._contracts.custom import Custom
 from fdx._contracts.digital import Digital
 from fdx._contracts.vanilla import Vanilla
-from fdx._problem import Beyond, Problem
+from fdx._problem import Event, Problem
 from fdx._terms import Rule, not_negative
 
 
@@ -34,6 +34,6 @@ class ProportionalStep(Wrapper):
         yield not_negative("penalty", self.penalty)
 
     def _problem(self, spot: Column) -> Problem:
-        problem = super()._problem(spot)
-        problem.beyond, problem.penalty = Beyond.DISCOUNT, self.penalty
+        problem = self.option._problem(spot)
+        problem.events += self._beyond_levels(Event("decay", end=self.expiry, rate=self.penalty))
         return problem

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from fdx._arguments import Column, numbers, side
 from fdx._contracts.base import CallOrPut, Exercisable
-from fdx._problem import Problem
+from fdx._problem import END, Event, Problem
 from fdx._terms import Rule, not_negative
 
 
@@ -34,5 +34,9 @@ class Vanilla(CallOrPut, Exercisable):
         yield from super()._rules(market)
 
     def _problem(self, spot: Column) -> Problem:
-        side = self._side * 1.0
-        return self._exercisable(Problem(self.expiry, side, self.strike, constant=-side * self.strike, slope=side))
+        shares = self._side * 1.0
+        cash = -shares * self.strike
+        events = self._early_exercise(cash, shares)
+        if self.exercise != "american":
+            events.append(Event("holder", self.expiry, None, cash, shares, END))
+        return Problem(self.expiry, events)

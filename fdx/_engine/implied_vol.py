@@ -90,19 +90,19 @@ class VolFinder:
     def __call__(self, quotes: Quotes, poll: Poll) -> Array:
         count = quotes._shape[0] if quotes._shape else 1
         contract, market, tol = quotes.job.contract, quotes.job.market, quotes.job.tolerance()
-        terms = (quotes.price, contract.expiry, _rises(contract, market), self.finest * tol, tol)
-        given, found, trials = np.empty((8, count)), np.empty((len(self.outputs), count)), np.zeros((2, count))
-        for line, term in zip(given, (*terms, *_likeness(contract, market)), strict=True):
-            line[:] = term
-        trials[1] = np.where(np.isfinite(quotes.price), tol, np.nan)
-        search, active = Search(given, found), np.arange(count, dtype=np.intp)
+        terms = {"quote": quotes.price, "expiry": contract.expiry, "monotone": _rises(contract, market)}
+        terms |= {"finest": self.finest * tol, "coarsest": tol, **_likeness(contract, market)}
+        search = Search(**{name: np.full(count, term, float) for name, term in terms.items()})
+        vols, tols = np.zeros(count), np.full(count, np.where(np.isfinite(quotes.price), tol, np.nan))
+        found, active = np.empty((len(self.outputs), count)), np.arange(count, dtype=np.intp)
+        lines = {name: self.pricer.outputs.index(name) for name in ("price", "error", "status")}
         while count:
             poll()
             rows = quotes.job._rows(quotes._shape, active[:count]) if count < len(active) else quotes.job
-            vol, tol = trials[:, :count] if quotes._shape else trials[:, 0].tolist()
-            count = search.step(
-                active, self.pricer(Job(rows.contract, rows.market._replace(vol=vol), tol), poll), trials
-            )
+            vol, tol = (vols[:count], tols[:count]) if quotes._shape else (float(vols[0]), float(tols[0]))
+            table = self.pricer(Job(rows.contract, rows.market._replace(vol=vol), tol), poll)
+            count = search.step(active=active, vol=vols, tol=tols, **{name: table[k] for name, k in lines.items()})
+        search.report(**dict(zip(self.outputs, found, strict=True)))
         return found
 
 
@@ -116,15 +116,16 @@ def _rises(contract: OneAsset, market: Market) -> Column:
         return (contract._side > 0) | (2 * due * (strike + due) < market.spot**2)
 
 
-def _likeness(contract: OneAsset, market: Market) -> tuple[Column, Column, Column]:
+def _likeness(contract: OneAsset, market: Market) -> dict[str, Column]:
     """The European vanilla that steers a search: log-moneyness, discounted sqrt(forward * strike), intrinsic value."""
     if not isinstance(contract, Vanilla):
-        return 0.0, 0.0, 0.0
+        return {"distance": 0.0, "scale": 0.0, "intrinsic": 0.0}
     with np.errstate(all="ignore"):
         forward, strike = np.maximum(market._forward(contract.expiry), 0), contract.strike
         discount = np.exp(-accrued(market.rate, contract.expiry))
         intrinsic = np.maximum(contract._side * (forward - strike), 0)
-        return abs(np.log(forward / strike)), discount * np.sqrt(forward * strike), discount * intrinsic
+        distance, scale = abs(np.log(forward / strike)), discount * np.sqrt(forward * strike)
+        return {"distance": distance, "scale": scale, "intrinsic": discount * intrinsic}
 
 
 def _refuse(price: float, outputs: dict[str, Any]) -> None:

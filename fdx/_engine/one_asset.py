@@ -4,77 +4,77 @@ from typing import Any
 
 import numpy as np
 
-from fdx._arguments import Array, Column
-from fdx._curves import Curve, LocalVol, RateCurve, VolCurve
+from fdx._arguments import Array
+from fdx._dynamics import dynamics_of
 from fdx._engine.chunks import Poll
-from fdx._engine.host import Host, evaluate
-from fdx._engine.job import Job
-from fdx._engine.reach import survey_functions
-from fdx._engine.settings import settings_for
-from fdx._kernels.binding import Bound, Settings
-from fdx._market import DIVIDEND_MODELS
-from fdx._problem import Beyond
+from fdx._engine.fitting import explain_gap, fit_functions, has_functions
+from fdx._engine.host import Host
+from fdx._engine.job import DEFAULT_TOL, Job
+from fdx._engine.settings import check_moving_levels, settings_for
+from fdx._kernels.binding import Bound
+from fdx._status import Status
 
-OUTPUTS = ("price", "error", "delta", "gamma", "theta", "status", "nodes", "steps", "iterations")
-OWN_METHOD = Settings()
+FREE_GREEKS = ("delta", "gamma", "theta")
+BUMPED_GREEKS = ("vega", "rho", "yield_rho")
+OUTPUTS = (
+    "price",
+    "error",
+    *FREE_GREEKS,
+    "status",
+    "nodes",
+    "steps",
+    "iterations",
+    *(f"{x}_error" for x in FREE_GREEKS),
+)
+MOST_STOPS = 150_000  # with the most dates that a contract may have, they fill the kernels' room for one row
 
 
 class OneAssetPricer:
     grain = 256
 
-    def __init__(self, method: Any, greeks: tuple[str, ...], contract: Any, market: Any) -> None:
-        self.outputs = OUTPUTS + greeks
-        self.settings = {} if method is None else settings_for(method, contract._problem(market.spot), market, greeks)
-        if self.settings or not isinstance(getattr(contract, "monitoring", ""), str):
+    def __init__(self, method: Any, asked: tuple[str, ...], contract: Any, market: Any) -> None:
+        """`asked` names the Greeks to refine for, and so all those that need marches of their own."""
+        self.asked, self.outputs = asked, OUTPUTS
+        for greek in asked:
+            self.outputs += (greek, f"{greek}_error") if greek in BUMPED_GREEKS else ()
+        self.settings = {} if method is None else settings_for(method, contract._problem(market.spot), market, asked)
+        if self.settings or contract._slow:
             self.grain = 16
 
     def __call__(self, job: Job, poll: Poll, host: Host | None = None) -> Array:
         table = np.empty((len(self.outputs), *(job._shape or (1,))))
-        self.bind(job, host or Host(poll)).price(table, "vega" in self.outputs, "rho" in self.outputs)
+        self.fill(table, job, host or Host(poll))
         return table
 
-    def bind(self, job: Job, host: Host | None, reach: tuple[float, float] = (0.0, 0.0)) -> Bound:
-        """Without a host the book needs no Python to be priced, and so can have no function in it.
-        `reach` is the least that the grid must cover, down and up in log spot."""
-        market, tol = job.market, job.tolerance()
-        problem = job.contract._problem(market.spot)
-        vol, rate, div_yield, curves = market.vol, market.rate, market.div_yield, None
-        local = isinstance(vol, LocalVol)
-        if local or isinstance(vol, Curve) or isinstance(rate, Curve) or isinstance(div_yield, Curve):
-            curves = _merged(vol, rate, div_yield)
-            vol, rate, div_yield = (0.0 if isinstance(x, Curve | LocalVol) else x for x in (vol, rate, div_yield))
-        sampled: tuple[Column, ...] = (*reach, 0.0)
-        if local or problem.payoff or problem.rebate_at:
+    def fill(self, table: Array, job: Job, host: Host, reach: tuple[float, float] = (0.0, 0.0)) -> None:
+        """`reach` is the least that the grid must cover, down and up in log spot."""
+        problem = job.contract._problem(job.market.spot)
+        payoff = problem.payoff
+        self.bind(job, problem, host, reach).price(table, self.outputs, self.asked)
+        if payoff is not None and problem.payoff is not None and problem.payoff.gaps.size:
+            refused = (table[self.outputs.index("status")] == Status.INVALID_INPUT) & ~np.isnan(job.tolerance())
+            for spot in np.broadcast_to(job.market.spot, refused.shape)[refused][:1]:
+                explain_gap(payoff, problem.payoff, spot)
+
+    def bind(self, job: Job, problem: Any, host: Host | None, reach: tuple[float, float] = (0.0, 0.0)) -> Bound:
+        """Without a host the book needs no Python to be priced, and so can have no function in it."""
+        dynamics, scale, settings = dynamics_of(job.market), job.contract._scale(job.market), self.settings
+        tol, stops = DEFAULT_TOL * scale if job.tol is None else job.tol, dynamics.vol_breaks
+        if dynamics.vol_function or has_functions(problem):
             if host is None:
-                raise ValueError("a payoff, rebate or volatility that is a Python function cannot be used here")
-            if problem.rebate_at and problem.beyond == Beyond.ACTIVATE:
-                expiry = np.where(np.isnan(tol), 0.0, problem.expiry)
-                problem.rebate, problem.rebate_at = evaluate("rebate", problem.rebate_at, time=expiry), None
-            host.serve(problem, market, self.settings)
-            if local or problem.payoff:
-                typical, down, up, now = survey_functions(problem, market, tol, job._shape)
-                vol, sampled = typical if local else vol, (np.maximum(down, reach[0]), np.maximum(up, reach[1]), now)
-        terms = (
-            *(market.spot, vol, rate, div_yield, tol),
-            *(problem.expiry, problem.side, problem.strike, problem.constant, problem.slope, problem.exercise_from),
-            *(problem.lower, problem.upper, problem.rebate, problem.penalty),
-            *(problem.extra_constant, problem.extra_slope, *sampled),
-        )
-        rows, model = job._shape[0] if job._shape else 1, DIVIDEND_MODELS.index(market.dividend_model)
-        settings = Settings(**self.settings) if self.settings else OWN_METHOD
-        return Bound(rows, terms, problem, market.dividends, model, curves, local, settings, host)
-
-
-def _merged(vol: Any, rate: Any, div_yield: Any) -> tuple[Any, ...] | None:
-    """The curves on their common knots, as the `Curves` struct lists them."""
-    knots = np.unique([time for term in (vol, rate, div_yield) for time in getattr(term, "_knots", ()) if time > 0])
-    if not knots.size:
-        return None
-
-    def on_knots(curve: Curve, values: Array) -> Array:
-        return values[np.minimum(np.searchsorted(curve.times, knots), len(values) - 1)]
-
-    rates = (on_knots(x, x._forwards()) if isinstance(x, RateCurve) else 0 * knots for x in (rate, div_yield))
-    if isinstance(vol, VolCurve):
-        return knots, *rates, on_knots(vol, vol._forwards()), on_knots(vol, vol._variance_slopes())
-    return knots, *rates, (), ()
+                raise ValueError("a payoff, rebate, level or volatility that is a Python function cannot be used here")
+            if dynamics.vol_function:
+                host.vol_function, host.vol_breaks = dynamics.vol_function, stops
+            if (good := ~np.isnan(np.broadcast_to(tol, job._shape))).any():
+                stops += tuple(fit_functions(problem, job.market, good))
+                check_moving_levels(problem, settings)
+            else:
+                problem.events, problem.payoff = [], None
+        if settings.get("textbook"):  # its coefficients are constant between two dates
+            stops += tuple(dynamics.knots())
+        if stops and len(stops := tuple(sorted({time for time in stops if time > 0}))) > MOST_STOPS:
+            raise ValueError(
+                f"the curves and functions may have at most {MOST_STOPS:,} knots in all, got {len(stops):,}"
+            )
+        legs = [problem] if settings.get("tree") or settings.get("keep_surface") else problem.legs()
+        return Bound(job._shape[0] if job._shape else 1, legs, dynamics, tol, scale, stops, settings, host, reach)

@@ -1,6 +1,6 @@
 """A contract bound ahead of time, so that C can price it at any spot and volatility without Python."""
 
-from math import inf, nan
+from math import nan
 from typing import Any, NamedTuple
 
 from fdx._contracts.base import OneAsset
@@ -10,6 +10,7 @@ from fdx._engine.job import Job
 from fdx._engine.one_asset import OneAssetPricer
 from fdx._kernels.binding import Bound
 from fdx._market import Market
+from fdx._today import in_years
 
 
 class Ahead(NamedTuple):
@@ -18,7 +19,7 @@ class Ahead(NamedTuple):
     bound: Bound
     scale: float  # of the default tolerance; NaN if that is the spot
     spot_above: float
-    pushed: bool  # the spot takes a reflecting level along
+    moves_extreme: bool  # a spot beyond a lookback's extreme takes it along
 
 
 def bind_ahead(contract: Any, market: Any) -> Ahead:
@@ -26,6 +27,7 @@ def bind_ahead(contract: Any, market: Any) -> Ahead:
         raise TypeError(f"contract must be one of fdx's one-asset contracts, such as Barrier, got {contract!r:.80}")
     if not isinstance(market, Market):
         raise TypeError(f"market must be a Market, got {market!r:.80}")
+    contract, market = in_years(contract, market)
     if isinstance(market.vol, VolCurve | LocalVol):
         raise ValueError(f"vol must be a number or None, since each call replaces it, got {market.vol!r:.80}")
     if shape := Job(contract, market, None)._shape:
@@ -34,12 +36,10 @@ def bind_ahead(contract: Any, market: Any) -> Ahead:
     Job(contract, market, None).checked("raise")
     escrow = market._due(contract.expiry) if market.dividend_model == "escrowed" else 0.0
 
-    pushed = False
-    if isinstance(contract, Lookback):
-        # Bind at a spot that passes no level, and see whether one that passes them all would have moved it.
-        within, beyond = (inf, 0.0) if contract._floating_side > 0 else (0.0, inf)
-        moves = contract._problem(within).constant != contract._problem(beyond).constant
-        market, pushed = market._replace(spot=within), moves or contract.monitoring == "continuous"
-    bound = OneAssetPricer(None, (), contract, market).bind(Job(contract, market, 1.0), None)
+    moves_extreme = isinstance(contract, Lookback) and (contract.extreme is None or contract.monitoring == "continuous")
+    if isinstance(contract, Lookback):  # an extreme that is left to the spot starts beyond any
+        market = market._replace(spot=2.0**332 if contract._floating_side > 0 else 2.0**-333)
+    problem = contract._problem(market.spot)
+    bound = OneAssetPricer(None, (), contract, market).bind(Job(contract, market, 1.0), problem, None)
     scale = contract._scale(market._replace(spot=nan))
-    return Ahead(bound, float(scale), float(escrow), bool(pushed))
+    return Ahead(bound, float(scale), float(escrow), moves_extreme)

@@ -11,7 +11,8 @@ from fdx._arguments import at_row, numbers, word
 from fdx._contracts.base import Contract, OneAsset
 from fdx._contracts.two_asset import TwoAsset
 from fdx._engine.job import Job
-from fdx._engine.one_asset import OneAssetPricer
+from fdx._engine.one_asset import BUMPED_GREEKS, OneAssetPricer
+from fdx._engine.one_asset import FREE_GREEKS as FREE_GREEKS
 from fdx._engine.pricer import Pricer, run
 from fdx._engine.settings import method_rules
 from fdx._engine.two_asset.methods import rules as two_asset_rules
@@ -26,7 +27,7 @@ from fdx._two_asset_market import TwoAssetMarket
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-FREE_GREEKS = ("delta", "gamma", "theta")
+PAIRED = {f"{x}2{y}": x + y for x in ("delta", "gamma", "vega") for y in ("", "_error")}  # two assets have two of each
 DOUBTS = {
     Status.TOL_NOT_MET: "tol was out of reach within the work limit; `error` says how close the price is",
     Status.NOT_CONVERGED: "the exercise solver did not converge; raise max_iterations or take more steps",
@@ -61,9 +62,9 @@ def price(
     outputs = run(pricer, job, threads, progress, executor)
     if job._shape or outputs["status"]:
         report(outputs, errors)
-    for name in ("delta", "gamma", "vega"):
-        if name + "2" in outputs:
-            outputs[name] = (outputs[name], outputs.pop(name + "2"))
+    for second, first in PAIRED.items() if "delta2" in outputs else ():
+        if second in outputs:
+            outputs[first] = (outputs[first], outputs.pop(second))
     return Result(outputs)
 
 
@@ -78,7 +79,8 @@ def prepare(
         if not isinstance(market, TwoAssetMarket):
             raise TypeError(f"market must be a TwoAssetMarket for a TwoAsset, got {market!r:.80}")
         job = Job(contract, market, None if tol is None else numbers("tol", tol))
-        two = TwoAssetPricer(method, _bumped(greeks, TwoAssetPricer.free_greeks, TwoAssetPricer.other_greeks))
+        asked = _asked(greeks, (*TwoAssetPricer.free_greeks, *TwoAssetPricer.other_greeks))
+        two = TwoAssetPricer(method, tuple(x for x in asked if x in TwoAssetPricer.other_greeks), asked)
         return job.checked(errors, two_asset_rules(two.method, contract, market), units_known), two
     if not isinstance(contract, OneAsset):
         raise TypeError(f"contract must be one of fdx's contracts, such as Vanilla, got {contract!r:.80}")
@@ -86,7 +88,7 @@ def prepare(
         raise TypeError(f"market must be a Market for a {type(contract).__name__}, got {market!r:.80}")
     if isinstance(method, Method) and (method.scheme in PLANE_SCHEMES or method.corner):
         raise ValueError(f"corner and the schemes {PLANE_SCHEMES} are for two assets, got {method!r}")
-    pricer = OneAssetPricer(method, _bumped(greeks, FREE_GREEKS, ("vega", "rho")), contract, market)
+    pricer = OneAssetPricer(method, _asked(greeks, FREE_GREEKS + BUMPED_GREEKS), contract, market)
     if market.vol is None:
         raise ValueError("vol must be given to price; a market without one is for implied_vol")
     job = Job(contract, market, None if tol is None else numbers("tol", tol))
@@ -121,10 +123,10 @@ def warn(status: Any, stacklevel: int = 3) -> None:
         warnings.warn(". ".join(doubts), AccuracyWarning, stacklevel=stacklevel)
 
 
-def _bumped(greeks: Any, free: tuple[str, ...], bumped: tuple[str, ...]) -> tuple[str, ...]:
-    """Those of the Greeks asked for that need a solve of their own."""
+def _asked(greeks: Any, known: tuple[str, ...]) -> tuple[str, ...]:
+    """The Greeks that `greeks` names, in their usual order. "all" leaves out the one that few contracts need."""
     if greeks is None or (type(greeks) is tuple and not greeks):
         return ()
     names = greeks if isinstance(greeks, Iterable) and not isinstance(greeks, str) else [greeks]
-    asked = {word("greeks", name, (*free, *bumped, "all")) for name in names}
-    return tuple(name for name in bumped if name in asked or "all" in asked)
+    asked = {word("greeks", name, (*known, "all")) for name in names}
+    return tuple(name for name in known if name in asked or ("all" in asked and name != "yield_rho"))

@@ -1,16 +1,18 @@
 """From a `Method` or a `Lattice` to the kernels' settings, and the combinations that have no meaning."""
 
 from collections.abc import Iterator
-from math import sqrt
+from math import inf, sqrt
 from typing import Any
 
 import numpy as np
 
 from fdx._arguments import Array, Column
 from fdx._curves import LocalVol
-from fdx._method import BOUNDARIES, PLACEMENTS, SCHEMES, SMOOTHINGS, SOLVERS, TREES, Lattice, Method
-from fdx._problem import SAME_DATE, Beyond, Problem
+from fdx._method import SCHEMES, Lattice, Method
+from fdx._problem import END, SAME_DATE, Event, Problem
 from fdx._terms import Rule, Terms
+
+FOLLOW_LEVELS = ("implicit", "bdf2")  # the schemes that can meet a continuous barrier between two nodes
 
 
 def settings_for(method: Any, problem: Problem, market: Any, greeks: tuple[str, ...]) -> dict[str, Any]:
@@ -22,14 +24,13 @@ def settings_for(method: Any, problem: Problem, market: Any, greeks: tuple[str, 
     if method.smoothing == "black-scholes":
         for present, what in (
             (problem.payoff is not None, "a Custom payoff"),
-            (problem.beyond == Beyond.REFLECT, "a Lookback"),
+            (_resets(problem), "a Lookback"),
             (isinstance(market.vol, LocalVol), "local volatility"),
         ):
             if present:
                 raise ValueError(f"smoothing='black-scholes' has no meaning here: the formula does not cover {what}")
-    smoothing = SMOOTHINGS.index(method.smoothing or "high-order")
     own = _tree(method, problem, market, greeks) if isinstance(method, Lattice) else _grid(method, problem)
-    return {"textbook": True, "smoothing": smoothing, "steps": method.steps or 0, **own}
+    return {"textbook": True, "smoothing": method.smoothing or "high-order", "steps": method.steps or 0, **own}
 
 
 def method_rules(method: Method | Lattice, contract: Any, market: Any) -> Iterator[Rule]:
@@ -43,8 +44,22 @@ def method_rules(method: Method | Lattice, contract: Any, market: Any) -> Iterat
     if ends:
         inside = (ends[0] <= market.spot) & (market.spot <= ends[-1])
         yield "spot", market.spot, inside, f"on the grid, which runs from {ends[0]:g} to {ends[-1]:g}"
-    if isinstance(method.nodes, tuple) and not problem.monitoring:
-        yield from _node_rules(problem, np.array(method.nodes))
+    if isinstance(method.nodes, tuple):
+        for event in _continuous(problem):
+            yield from _node_rules(event, np.array(method.nodes))
+
+
+def _continuous(problem: Problem) -> list[Event]:
+    return [event for event in problem.events if event.end is not None]
+
+
+def _resets(problem: Problem) -> bool:
+    return any(event.action == "reset" for event in problem.events)
+
+
+def _dated_knock_outs(problem: Problem) -> list[Event]:
+    early = (event for event in problem.events if event.end is None and not problem.at_expiry(event))
+    return [event for event in early if event.action == "pay" and event.has_level and event.then == END]
 
 
 def _formula_rules(problem: Problem, market: Any) -> Iterator[Rule]:
@@ -52,23 +67,25 @@ def _formula_rules(problem: Problem, market: Any) -> Iterator[Rule]:
     for time, amount in market.dividends:
         apart = (amount == 0) | (abs(time - problem.expiry) > SAME_DATE * problem.expiry)
         yield "dividends (time)", time, apart, "other than expiry with smoothing='black-scholes'"
-    if problem.beyond == Beyond.ABSORB and problem.monitoring:
-        plain = (problem.exercise_from >= problem.expiry) | ((problem.rebate == 0) & (problem.rebate_at is None))
-        rebate = np.nan if problem.rebate_at else problem.rebate
-        yield "rebate", rebate, plain, "0 on a discretely monitored American with smoothing='black-scholes'"
+    for choice in (event for event in _continuous(problem) if event.is_choice):
+        for hit in _dated_knock_outs(problem):
+            rebate = np.nan if hit.cash_at else hit.cash
+            plain = (choice.start >= problem.expiry) | (rebate == 0)
+            yield "rebate", rebate, plain, "0 on a discretely monitored American with smoothing='black-scholes'"
 
 
-def _node_rules(problem: Problem, nodes: Array) -> Iterator[Rule]:
+def _node_rules(event: Event, nodes: Array) -> Iterator[Rule]:
     """A continuous barrier between two nodes would act at the next one out."""
-    if problem.beyond == Beyond.REFLECT:
-        level: Column = np.where(problem.lower > 0, problem.lower, problem.upper)
-        end = np.where(problem.lower > 0, nodes[0], nodes[-1])
+    if event.action == "reset":
+        level: Column = np.where(event.above > 0, event.above, event.below)
+        end = np.where(event.above > 0, nodes[-1], nodes[0])
         yield "extreme", level, abs(level - end) <= 1e-12 * level, "the last of the nodes on its side"
-    elif problem.beyond in (Beyond.ABSORB, Beyond.ACTIVATE):
-        for name in ("lower", "upper"):
-            level = getattr(problem, name)
+    elif event.action == "pay":
+        if event.above_at or event.below_at:
+            raise ValueError("nodes must be a count, not a list, for a continuous barrier that is a function of time")
+        for name, level in (("lower", event.below), ("upper", event.above)):
             nearest = nodes[np.searchsorted((nodes[1:] + nodes[:-1]) / 2, level)]
-            met = (abs(level - nearest) <= 1e-12 * level) | (level == 0)
+            met = (abs(level - nearest) <= 1e-12 * level) | (level == 0) | (level == inf)
             yield name, level, met, "one of the nodes, if it is monitored continuously"
 
 
@@ -77,29 +94,55 @@ def _tree(lattice: Lattice, problem: Problem, market: Any, greeks: tuple[str, ..
         raise ValueError("a Lattice has one volatility and one rate: for curves or local volatility use a Method")
     if market.dividends and market.dividend_model == "escrowed":
         raise ValueError("a Lattice has one volatility for the whole spot: for escrowed dividends use a Method")
-    moving = [greek for greek in greeks if greek == "vega" or lattice.tree == "jarrow-rudd"]  # these move the nodes
-    if moving and problem.beyond != Beyond.REFLECT:
-        jumps = problem.payoff is not None or np.any(abs(problem.constant + problem.slope * problem.strike) > 0)
-        if problem.beyond != Beyond.NOTHING or (jumps and lattice.smoothing == "none"):
+    move_nodes = ("vega", "rho", "yield_rho") if lattice.tree == "jarrow-rudd" else ("vega",)
+    if (moving := [greek for greek in greeks if greek in move_nodes]) and not _resets(problem):
+        levels = [event for event in problem.events if event.has_level]
+        jumps = problem.payoff is not None or bool(levels)
+        if not all(map(problem.at_expiry, levels)) or (jumps and lattice.smoothing == "none"):
             raise ValueError(
                 f"greeks: {moving[0]} has no meaning here: a tree's price jumps whenever a node crosses a level or a "
                 "jump that is not smoothed, and its slope in between says nothing. Use a Method"
             )
-    return {"tree": 1 + TREES.index(lattice.tree), "stretch": lattice.stretch or sqrt(1.5)}
+    return {"tree": lattice.tree, "stretch": lattice.stretch or sqrt(1.5)}
+
+
+def _has_several_regions(problem: Problem) -> bool:
+    """Whether the spots at which a continuous choice is made may be more than one interval."""
+    choices = [event for event in _continuous(problem) if event.is_choice]
+    if problem.payoff is not None or _dated_knock_outs(problem) or any(x.action == "decay" for x in problem.events):
+        return True
+    if len(choices) != 1 or choices[0].action != "holder" or choices[0].then != END or choices[0].has_level:
+        return bool(choices)
+    others = (event for event in problem.events if event is not choices[0] and event.state in (None, choices[0].state))
+    return any(event.start is not problem.expiry and event.end is not problem.expiry for event in others)
+
+
+def _scheme(method: Method, problem: Problem) -> str:
+    moves = any(event.above_at or event.below_at for event in _continuous(problem))
+    scheme = method.scheme or ("crank-nicolson" if method.rannacher is not None else "bdf2" if moves else "tr-bdf2")
+    if scheme not in SCHEMES:
+        raise ValueError(f"scheme={scheme!r} has no meaning here: it is for two assets")
+    return scheme
+
+
+def check_moving_levels(problem: Problem, settings: dict[str, Any]) -> None:
+    """Once the problem's functions are fitted, and levels that only step have become windows."""
+    scheme = settings.get("scheme", FOLLOW_LEVELS[0])
+    if scheme not in FOLLOW_LEVELS and any(event.above_at or event.below_at for event in _continuous(problem)):
+        raise ValueError(
+            f"scheme={scheme!r} has no meaning here: a continuous barrier that moves lies between the nodes, where a "
+            "step with an explicit part cannot meet it. Use 'implicit' or 'bdf2'"
+        )
 
 
 def _grid(method: Method, problem: Problem) -> dict[str, Any]:
-    scheme = method.scheme or ("tr-bdf2" if method.rannacher is None else "crank-nicolson")
-    if scheme not in SCHEMES:
-        raise ValueError(f"scheme={scheme!r} has no meaning here: it is for two assets")
-    if method.reflection and problem.beyond != Beyond.REFLECT:
+    scheme, several_regions = _scheme(method, problem), _has_several_regions(problem)
+    if method.reflection and not _resets(problem):
         raise ValueError("reflection has no meaning here: only a Lookback has a reflecting boundary")
-    several_regions = problem.payoff is not None or problem.beyond == Beyond.DISCOUNT
-    several_regions |= problem.beyond == Beyond.ABSORB and bool(problem.monitoring)
     if several_regions and method.exercise_solver == "brennan-schwartz":
         raise ValueError(
             "exercise_solver='brennan-schwartz' has no meaning here: it needs one exercise region, and a Custom, a "
-            "ProportionalStep or a discrete knock-out may have several. Use 'policy-iteration' or 'psor'"
+            "ProportionalStep, a discrete knock-out or a Claim may have several. Use 'policy-iteration' or 'psor'"
         )
     if method.domain and not (method.nodes or method.steps):
         raise ValueError(
@@ -108,18 +151,18 @@ def _grid(method: Method, problem: Problem) -> dict[str, Any]:
         )
     listed = method.nodes if isinstance(method.nodes, tuple) else ()
     lowest, highest = method.domain or (0, 0)
-    if problem.beyond == Beyond.REFLECT and (listed or method.domain or (1,))[0] == 0:
+    if _resets(problem) and (listed or method.domain or (1,))[0] == 0:
         raise ValueError("a Lookback's grid is in extreme / spot, and so cannot reach a spot of 0")
     return {
-        "scheme": SCHEMES.index(scheme),
+        "scheme": scheme,
         "nodes": len(listed) or method.nodes or 0,
         "listed": listed,
         "in_spot": method.coordinate == "spot",
         "exact_forward": method.exact_forward,
-        "boundary": BOUNDARIES.index(method.boundary or "dirichlet"),
-        "solver": SOLVERS.index(method.exercise_solver or SOLVERS[2 if several_regions else 1]),
+        "boundary": method.boundary or "dirichlet",
+        "solver": method.exercise_solver or ("policy-iteration" if several_regions else "brennan-schwartz"),
         "rannacher": 2 if method.rannacher is None else method.rannacher,
-        "placement": (None, *PLACEMENTS).index(method.placement),
+        "placement": method.placement,
         "cheuk_vorst": method.reflection == "cheuk-vorst",
         "max_iterations": method.max_iterations or 0,
         "allow_unstable": method.allow_unstable,

@@ -1,25 +1,32 @@
-from cpython.buffer cimport Py_buffer
+from fdx._kernels.book cimport Book, Clause, Column, Curve, Entries, EventTerms, Leg, Numbers, Piecewise, Terms
 
-from fdx._kernels.book cimport Book, Column, Entries, Numbers, Terms
+
+cdef struct TermColumns:
+    Column spot, vol, rate, div_yield, expiry, tol, scale
 
 
 cdef const Entries* kernels_for(Py_ssize_t rows) noexcept nogil
+cdef void read_terms(const TermColumns* columns, Py_ssize_t row, Terms* terms) noexcept nogil
+cdef void read_event(const Book* book, Py_ssize_t row, const Clause* clause, EventTerms* terms) noexcept nogil
 
 
 cdef class Bound:
     cdef Book book
-    cdef Terms shared
-    cdef Column* columns
-    cdef Py_ssize_t* slots
-    cdef Py_ssize_t column_count, view_count
-    cdef Column* dividends
+    cdef TermColumns terms
+    cdef double reach[2]
+    cdef char* memory
     cdef double* scalars
-    cdef Py_buffer* views
-    cdef double* table
+    cdef list kept
+    cdef dict schedules
     cdef object host
+    cdef double* table
+    cdef Py_ssize_t offsets[32]
+    cdef Py_ssize_t output_count
 
-    cdef const Py_buffer* view(self, object source) except NULL
-    cdef Column column(self, object value, double* scalar) except *
+    cdef Column column(self, object value) except *
     cdef Numbers numbers(self, object value) except *
-    cdef int bind_terms(self, tuple values) except -1
-    cdef int bind_dividends(self, tuple dividends) except -1
+    cdef Curve curve(self, object curve) except *
+    cdef Piecewise piecewise(self, object function) except *
+    cdef int bind_leg(self, Leg* leg, Clause* clauses, object problem) except -1
+    cdef int bind_dynamics(self, object dynamics, Column* columns) except -1
+    cdef int bind_method(self, dict settings) except -1

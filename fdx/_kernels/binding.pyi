@@ -1,33 +1,32 @@
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fdx._arguments import Array, Column
+from fdx._dynamics import Dynamics
 from fdx._problem import Problem
 
-class Settings:
-    def __init__(self, *, listed: int | Sequence[float] = 0, **fields: float) -> None: ...
+STATUSES: dict[str, int]
 
 class Bound:
     def __init__(
         self,
         rows: int,
-        terms: tuple[Column, ...],
-        problem: Problem,
-        dividends: tuple[tuple[Column, Column], ...],
-        dividend_model: int,
-        curves: tuple[Any, ...] | None,
-        local_vol: bool,
-        settings: Settings,
+        legs: Sequence[Problem],
+        dynamics: Dynamics,
+        tol: Column,
+        scale: Column,
+        stops: tuple[float, ...],
+        settings: Mapping[str, object],
         host: object,
+        reach: tuple[float, float] = ...,
     ) -> None: ...
-    def price(self, table: Array, vega: bool, rho: bool) -> None: ...
+    def price(self, table: Array, outputs: tuple[str, ...], asked: tuple[str, ...]) -> None: ...
 
 def run_systems(
-    operation: int,
-    given: tuple[Array, ...],
+    operation: str,
+    given: dict[str, Array],
     values: Array,
     statuses: NDArray[np.intc],
     iterations: NDArray[np.intc],
@@ -36,4 +35,6 @@ def run_systems(
     turns: int,
     host: object,
 ) -> None: ...
-def average_cells(cells: Array, means: Array, in_spot: bool) -> None: ...
+def average_cells(
+    *, constant: Array, slope: Array, low: Array, high: Array, end: Array, means: Array, in_log: bool
+) -> None: ...

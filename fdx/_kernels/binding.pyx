@@ -1,21 +1,66 @@
-"""From Python's problems to a `Book`, and from its arrays to `Systems`, without copying any column."""
+"""From Python's problems to a `Book`, and from its arrays to `Systems`, without copying any column.
 
-from cpython.buffer cimport PyBUF_FORMAT, PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
-from cpython.mem cimport PyMem_Free, PyMem_Malloc, PyMem_RawFree, PyMem_RawMalloc
+Everything crosses by name. This file is where the kernels' enumerations and fields get theirs.
+"""
+
+from cpython.buffer cimport PyBUF_FORMAT, PyBUF_STRIDES, Py_buffer, PyBuffer_Release, PyObject_GetBuffer
+from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_RawFree, PyMem_RawMalloc
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.string cimport memset, strcmp
 
-from fdx._kernels.book cimport Method, Outcome, Systems
+cimport fdx._kernels.book as c
+from fdx._kernels.book cimport Method, Outcome, Systems, cell
 
 from array import array
 
 from fdx._kernels import ISA, NARROW_ISA, load
 
 cdef enum:
-    TERMS = 20
-    ARRAYS = 9  # besides the columns: schedules, curves, breaks and nodes
     NARROW_ROWS = 4
     KEPT_WORKSPACES = 64
+
+STATUSES = {
+    "OK": c.OK, "TOL_NOT_MET": c.TOL_NOT_MET, "INVALID_INPUT": c.INVALID_INPUT, "UNSTABLE": c.UNSTABLE,
+    "NEGATIVE_WEIGHTS": c.NEGATIVE_WEIGHTS, "NOT_CONVERGED": c.NOT_CONVERGED, "BELOW_RANGE": c.BELOW_RANGE,
+    "ABOVE_RANGE": c.ABOVE_RANGE, "NOT_IDENTIFIABLE": c.NOT_IDENTIFIABLE, "LOWEST_ROOT": c.LOWEST_ROOT,
+}
+cdef dict ACTIONS = {"pay": c.PAY, "holder": c.HOLDER, "issuer": c.ISSUER, "reset": c.RESET, "decay": c.DECAY}
+cdef dict DESTINATIONS = {None: c.STAY, "end": c.END}
+cdef dict DIVIDEND_MODELS = {"cash": c.CASH, "escrowed": c.ESCROWED, "proportional": c.PROPORTIONAL}
+cdef dict OPERATIONS = {"solve": c.SOLVE, "relax": c.RELAX, "step": c.STEP}
+cdef dict GREEKS = {
+    "delta": c.DELTA, "gamma": c.GAMMA, "theta": c.THETA, "vega": c.VEGA, "rho": c.RHO, "yield_rho": c.YIELD_RHO,
+}
+cdef dict WORDS = {
+    "scheme": {
+        "explicit": c.EXPLICIT, "implicit": c.IMPLICIT, "crank-nicolson": c.CRANK_NICOLSON, "tr-bdf2": c.TR_BDF2,
+        "bdf2": c.BDF2, "compact": c.COMPACT,
+    },
+    "tree": {"crr": c.CRR, "jarrow-rudd": c.JARROW_RUDD, "trinomial": c.TRINOMIAL},
+    "boundary": {"dirichlet": c.DIRICHLET, "zero-gamma": c.ZERO_GAMMA, "skew": c.SKEW},
+    "smoothing": {
+        "none": c.UNSMOOTHED, "cell-average": c.CELL_AVERAGE, "black-scholes": c.BLACK_SCHOLES,
+        "high-order": c.HIGH_ORDER,
+    },
+    "solver": {"psor": c.PSOR, "brennan-schwartz": c.BRENNAN_SCHWARTZ, "policy-iteration": c.POLICY_ITERATION},
+    "placement": {None: c.AS_PRESCRIBED, "node": c.ON_NODE, "midway": c.MIDWAY},
+}
+
+
+cdef dict places_in_outcome():
+    """How many doubles into the struct each output lies."""
+    cdef Outcome o
+    cdef double* start = <double*>&o
+    cdef dict places = {
+        "price": &o.price - start, "error": &o.error - start, "status": &o.status - start, "nodes": &o.nodes - start,
+        "steps": &o.steps - start, "iterations": &o.iterations - start,
+    }
+    for name, greek in GREEKS.items():
+        places[name], places[name + "_error"] = &o.greeks[<int>greek] - start, &o.greek_errors[<int>greek] - start
+    return places
+
+
+cdef dict OUTPUTS = places_in_outcome()
 
 
 cdef const Entries* entries(str isa) except NULL:
@@ -33,146 +78,14 @@ cdef const Entries* kernels_for(Py_ssize_t rows) noexcept nogil:
 
 cdef class Workspace:
     cdef void* memory
-    cdef size_t size
 
     def __cinit__(self, size_t size):
-        self.memory, self.size = PyMem_RawMalloc(size), size
+        self.memory = PyMem_RawMalloc(size)
         if not self.memory:
             raise MemoryError(f"no room for a workspace of {size / 2.0 ** 20:,.0f} MB")
 
     def __dealloc__(self):
         PyMem_RawFree(self.memory)
-
-
-cdef list idle = []  # workspaces of the usual size, kept because fresh pages are slow
-
-
-cdef class Settings:
-    """A method as the kernels read it. `Settings()` is fdx's own."""
-
-    cdef Method method
-    cdef object listed
-
-    def __init__(
-        self, *, textbook=0, tree=0, scheme=0, nodes=0, steps=0, in_spot=0, exact_forward=0, boundary=0, smoothing=0,
-        solver=0, rannacher=0, placement=0, cheuk_vorst=0, max_iterations=0, allow_unstable=0, general=0,
-        only_level=0, whole=0, concentration=0, lowest=0, highest=0, relaxation=0, psor_tol=0, stretch=0, listed=0,
-    ):
-        self.listed = listed
-        self.method = Method(
-            textbook, tree, scheme, nodes, steps, in_spot, exact_forward, boundary, smoothing, solver, rannacher,
-            placement, cheuk_vorst, max_iterations, allow_unstable, general, only_level, whole, concentration,
-            lowest, highest, relaxation, psor_tol, stretch, Numbers(0, NULL),
-        )
-
-
-cdef class Bound:
-    """A book, and the Python objects whose memory it points into.
-
-    `terms` follows the `Terms` struct; each is a float or an array with one value a row. `curves` is None or the five
-    arrays of a `Curves` struct. `host` has the methods that `host.pyx` calls.
-    """
-
-    def __cinit__(
-        self, Py_ssize_t rows, tuple terms, problem, tuple dividends, int dividend_model, curves, bint local_vol,
-        Settings settings not None, host,
-    ):
-        cdef Py_ssize_t most = TERMS + 2 * len(dividends)
-        cdef Book* book = &self.book
-        self.views = <Py_buffer*>PyMem_Malloc(
-            (most + ARRAYS) * sizeof(Py_buffer) + most * (sizeof(Column) + sizeof(double))
-        )
-        if not self.views:
-            raise MemoryError
-        self.columns = <Column*>(self.views + most + ARRAYS)
-        self.dividends = self.columns + TERMS
-        self.slots = <Py_ssize_t*>(self.columns + most)
-        self.scalars = <double*>(self.slots + TERMS)
-        self.host = host
-        book.rows, book.source, book.host = rows, <void*>self, <void*>host if host is not None else NULL
-        book.read, book.write = read_row, write_row
-        self.bind_terms(terms)
-        self.bind_dividends(dividends)
-        book.dividend_model, book.local_vol = dividend_model, local_vol
-        book.beyond, book.deferred = problem.beyond, problem.deferred
-        book.custom, book.timed_rebate = problem.payoff is not None, problem.rebate_at is not None
-        book.exercise, book.monitoring = self.numbers(problem.exercise_dates), self.numbers(problem.monitoring)
-        book.breaks = self.numbers(problem.breaks)
-        book.method = settings.method
-        book.method.listed = self.numbers(settings.listed)
-        if curves is not None:
-            book.curves.knots = self.numbers(curves[0])
-            book.curves.rate, book.curves.div_yield = self.numbers(curves[1]).values, self.numbers(curves[2]).values
-            book.curves.variance = self.numbers(curves[3]).values
-            book.curves.variance_slope = self.numbers(curves[4]).values
-
-    def __dealloc__(self):
-        cdef Py_ssize_t i
-        for i in range(self.view_count):
-            PyBuffer_Release(&self.views[i])
-        PyMem_Free(self.views)
-
-    cdef const Py_buffer* view(self, object source) except NULL:
-        cdef Py_buffer* view = &self.views[self.view_count]
-        PyObject_GetBuffer(source, view, PyBUF_STRIDES | PyBUF_FORMAT)
-        self.view_count += 1
-        if strcmp(view.format, "d") or view.ndim > 1:
-            raise TypeError(f"the kernels take flat arrays of doubles, got {source!r:.80}")
-        return view
-
-    cdef Column column(self, object value, double* scalar) except *:
-        cdef const Py_buffer* view
-        if isinstance(value, float):
-            scalar[0] = value
-            return Column(<const char*>scalar, 0)
-        view = self.view(value)
-        if view.ndim and view.shape[0] != self.book.rows:
-            raise ValueError(f"a column has {view.shape[0]} rows, and the book {self.book.rows}")
-        return Column(<const char*>view.buf, view.strides[0] if view.ndim else 0)
-
-    cdef Numbers numbers(self, object value) except *:
-        """From a count, or a sequence of floats."""
-        if isinstance(value, int):
-            return Numbers(value, NULL)
-        if not len(value):
-            return Numbers(0, NULL)
-        return Numbers(len(value), <const double*>self.view(array("d", value)).buf)
-
-    cdef int bind_terms(self, tuple values) except -1:
-        cdef Py_ssize_t i
-        cdef Column column
-        for i in range(TERMS):
-            column = self.column(values[i], <double*>&self.shared + i)
-            (<double*>&self.shared)[i] = (<const double*>column.data)[0] if self.book.rows else 0
-            if column.stride:
-                self.columns[self.column_count], self.slots[self.column_count] = column, i
-                self.column_count += 1
-        return 0
-
-    cdef int bind_dividends(self, tuple dividends) except -1:
-        cdef Py_ssize_t i
-        for i in range(2 * len(dividends)):
-            self.dividends[i] = self.column(dividends[i // 2][i % 2], &self.scalars[i])
-        self.book.dividends, self.book.dividend_count = self.dividends, len(dividends)
-        return 0
-
-    def price(self, table, bint vega, bint rho):
-        """Fill a C-contiguous table: the nine outputs that are always there, then vega and rho if asked for."""
-        cdef Py_buffer view
-        cdef size_t size = kernels.workspace_size(&self.book)
-        cdef bint usual = size == USUAL_SIZE
-        cdef Workspace workspace = idle.pop() if usual and idle else Workspace(size)
-        PyObject_GetBuffer(table, &view, PyBUF_WRITABLE)
-        try:
-            if view.len != (9 + vega + rho) * self.book.rows * <Py_ssize_t>sizeof(double):
-                raise ValueError("the table does not fit the book")
-            self.table, self.book.vega, self.book.rho = <double*>view.buf, vega, rho
-            with nogil:
-                kernels_for(self.book.rows).price(&self.book, workspace.memory)
-        finally:
-            PyBuffer_Release(&view)
-            if usual and len(idle) < KEPT_WORKSPACES:
-                idle.append(workspace)
 
 
 cdef size_t usual_size():
@@ -182,39 +95,220 @@ cdef size_t usual_size():
 
 
 cdef size_t USUAL_SIZE = usual_size()
+cdef list idle = []  # workspaces of that size, kept because fresh pages are slow
+
+
+cdef Column layout_of(object source, Py_ssize_t* count) except *:
+    """The memory of an array of doubles, for as long as the caller holds it. One with several axes must be
+    contiguous."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(source, &view, PyBUF_STRIDES | PyBUF_FORMAT)
+    cdef Column column = Column(<const char*>view.buf, view.strides[view.ndim - 1] if view.ndim else 0)
+    cdef bint doubles = not strcmp(view.format, "d") or not strcmp(view.format, "=d")
+    count[0] = view.len // view.itemsize
+    PyBuffer_Release(&view)
+    if not doubles:
+        raise TypeError(f"the kernels take arrays of doubles, got {source!r:.80}")
+    return column
+
+
+cdef class Bound:
+    """A book, and the Python objects whose memory it points into.
+
+    `legs` are `Problem`s whose functions have been fitted, and `dynamics` is a `Dynamics`. Each number in them is a
+    float or an array with one value a row. `settings` are fields of the `Method` struct. `host` is a `Host` or None.
+    """
+
+    def __cinit__(self, Py_ssize_t rows, legs, dynamics, tol, scale, stops, dict settings, host, reach=(0.0, 0.0)):
+        cdef Book* book = &self.book
+        cdef Py_ssize_t events = 0, dividends = len(dynamics.dividends), k
+        for leg in legs:
+            events += len(leg.events)
+        cdef size_t structs = len(legs) * sizeof(Leg) + events * sizeof(Clause) + 2 * dividends * sizeof(Column)
+        self.memory = <char*>PyMem_Calloc(
+            structs + (7 + 2 * len(legs) + 7 * events + 2 * dividends) * sizeof(double), 1
+        )
+        if not self.memory:
+            raise MemoryError
+        cdef Clause* clauses = <Clause*>(self.memory + len(legs) * sizeof(Leg))
+        self.scalars, self.kept, self.host = <double*>(self.memory + structs), [], host
+        self.reach[0], self.reach[1] = reach
+        book.rows, book.source, book.host = rows, <void*>self, <void*>host if host is not None else NULL
+        book.read, book.read_event, book.write = read_row, read_event, write_row
+        book.leg_count, book.legs = len(legs), <Leg*>self.memory
+        for k in range(book.leg_count):
+            self.bind_leg(<Leg*>self.memory + k, clauses, legs[k])
+            clauses += book.legs[k].clause_count
+        book.payoff, book.stops = self.piecewise(legs[0].payoff), self.numbers(stops)
+        self.terms.expiry = self.column(legs[0].expiry)
+        self.terms.tol = self.column(tol)
+        self.terms.scale = self.column(scale)
+        self.bind_dynamics(dynamics, <Column*>clauses)
+        if settings:
+            self.bind_method(settings)
+
+    def __dealloc__(self):
+        PyMem_Free(self.memory)
+
+    cdef Column column(self, object value) except *:
+        cdef Py_ssize_t count
+        if isinstance(value, float):
+            self.scalars[0] = value
+            self.scalars += 1
+            return Column(<const char*>(self.scalars - 1), 0)
+        cdef Column column = layout_of(value, &count)
+        if column.stride and count != self.book.rows:
+            raise ValueError(f"a column has {count} rows, and the book {self.book.rows}")
+        self.kept.append(value)
+        return column
+
+    cdef Numbers numbers(self, object value) except *:
+        """From a count, a tuple of floats or a contiguous array. Equal tuples get the same memory."""
+        cdef Py_ssize_t count
+        if isinstance(value, int):
+            return Numbers(value, NULL)
+        if not len(value):
+            return Numbers(0, NULL)
+        if isinstance(value, tuple):
+            if self.schedules is None:
+                self.schedules = {}
+            value = self.schedules.get(value) or self.schedules.setdefault(value, array("d", value))
+        self.kept.append(value)
+        cdef const double* values = <const double*>layout_of(value, &count).data
+        return Numbers(count, values)
+
+    cdef Curve curve(self, object curve) except *:
+        if curve is None:
+            return Curve(0, NULL, NULL)
+        cdef Numbers times = self.numbers(curve.times)
+        return Curve(times.count, times.values, self.numbers(curve.totals).values)
+
+    cdef Piecewise piecewise(self, object function) except *:
+        if function is None:
+            return Piecewise(0, 0, NULL, NULL, Numbers(0, NULL), Numbers(0, NULL))
+        count, terms = function.coefficients.shape
+        return Piecewise(
+            count, terms, self.numbers(function.edges).values, self.numbers(function.coefficients).values,
+            self.numbers(function.breaks), self.numbers(function.gaps),
+        )
+
+    cdef int bind_leg(self, Leg* leg, Clause* clauses, object problem) except -1:
+        cdef Clause* clause = clauses
+        leg.sign, leg.state_count, leg.start = problem.sign, problem.state_count, problem.start
+        leg.final_cash, leg.final_shares = self.column(problem.final_cash), self.column(problem.final_shares)
+        for event in problem.events:
+            clause.action, clause.continuous = ACTIONS[event.action], event.end is not None
+            clause.state = c.ANY_STATE if event.state is None else event.state
+            clause.then = DESTINATIONS.get(event.then, event.then)
+            clause.strict, clause.deferred, clause.pays_payoff = event.strict, event.deferred, event.pays_payoff
+            clause.dates, clause.start = self.numbers(event.dates), self.column(event.start)
+            clause.end = self.column(event.end) if clause.continuous else clause.start
+            clause.above, clause.below = self.column(event.above), self.column(event.below)
+            clause.cash = self.column(event.cash)
+            clause.shares = self.column(event.shares)
+            clause.rate = self.column(event.rate)
+            clause.cash_at = self.piecewise(event.cash_at)
+            clause.above_at, clause.below_at = self.piecewise(event.above_at), self.piecewise(event.below_at)
+            self.book.defers |= clause.deferred
+            clause += 1
+        leg.clauses, leg.clause_count = clauses, clause - clauses
+        return 0
+
+    cdef int bind_dynamics(self, object dynamics, Column* columns) except -1:
+        cdef c.Dynamics* own = &self.book.dynamics
+        cdef Py_ssize_t k
+        self.terms.spot, self.terms.vol = self.column(dynamics.spot), self.column(dynamics.vol)
+        self.terms.rate, self.terms.div_yield = self.column(dynamics.rate), self.column(dynamics.div_yield)
+        own.rate, own.div_yield = self.curve(dynamics.rate_curve), self.curve(dynamics.yield_curve)
+        own.variance, own.vol_slope = self.curve(dynamics.variance_curve), self.curve(dynamics.vol_slope_curve)
+        table = dynamics.vol_table
+        own.local_vol = table is not None or dynamics.vol_function is not None
+        if table is not None:
+            own.table.rows, own.table.columns = table.vols.shape
+            own.table.times, own.table.spots = self.numbers(table.times).values, self.numbers(table.spots).values
+            own.table.vols, own.table.totals = self.numbers(table.vols).values, self.numbers(table.totals).values
+        own.dividend_model, own.dividend_count = DIVIDEND_MODELS[dynamics.dividend_model], len(dynamics.dividends)
+        own.dividend_times, own.dividend_amounts = columns, columns + own.dividend_count
+        for k, (time, amount) in enumerate(dynamics.dividends):
+            columns[k], columns[own.dividend_count + k] = self.column(time), self.column(amount)
+        return 0
+
+    cdef int bind_method(self, dict settings) except -1:
+        cdef Method* m = &self.book.method
+        cdef dict given = {name: WORDS[name][value] if name in WORDS else value for name, value in settings.items()}
+        take = given.pop
+        m.textbook, m.tree, m.scheme = take("textbook", 0), take("tree", 0), take("scheme", 0)
+        m.nodes, m.steps, m.listed = take("nodes", 0), take("steps", 0), self.numbers(take("listed", 0))
+        m.in_spot, m.exact_forward, m.boundary = take("in_spot", 0), take("exact_forward", 0), take("boundary", 0)
+        m.smoothing, m.solver, m.rannacher = take("smoothing", 0), take("solver", 0), take("rannacher", 0)
+        m.placement, m.cheuk_vorst, m.stretch = take("placement", 0), take("cheuk_vorst", 0), take("stretch", 0)
+        m.max_iterations, m.allow_unstable = take("max_iterations", 0), take("allow_unstable", 0)
+        m.general, m.only_level, m.keep_surface = take("general", 0), take("only_level", 0), take("keep_surface", 0)
+        m.concentration, m.lowest, m.highest = take("concentration", 0), take("lowest", 0), take("highest", 0)
+        m.relaxation, m.psor_tol = take("relaxation", 0), take("psor_tol", 0)
+        if given:
+            raise TypeError(f"the kernels have no setting {next(iter(given))!r}")
+        return 0
+
+    def price(self, table, tuple outputs, tuple asked):
+        """Fill a contiguous table with a line for each of `outputs`. The Greeks in `asked` are refined for."""
+        cdef size_t size = kernels.workspace_size(&self.book)
+        cdef bint usual = size == USUAL_SIZE
+        cdef Py_ssize_t count, k
+        self.table, self.output_count = <double*>layout_of(table, &count).data, len(outputs)
+        if count != self.output_count * self.book.rows or self.output_count > 32:
+            raise ValueError("the table does not fit the book")
+        for k in range(self.output_count):
+            self.offsets[k] = OUTPUTS[outputs[k]]
+        memset(self.book.asked, 0, sizeof(self.book.asked))
+        for name in asked:
+            self.book.asked[<int>GREEKS[name]] = True
+        cdef Workspace workspace = idle.pop() if usual and idle else Workspace(size)
+        try:
+            with nogil:
+                kernels_for(self.book.rows).price(&self.book, workspace.memory)
+        finally:
+            if usual and len(idle) < KEPT_WORKSPACES:
+                idle.append(workspace)
+
+
+cdef void read_terms(const TermColumns* columns, Py_ssize_t row, Terms* terms) noexcept nogil:
+    terms.spot, terms.vol, terms.expiry = cell(&columns.spot, row), cell(&columns.vol, row), cell(&columns.expiry, row)
+    terms.rate, terms.div_yield = cell(&columns.rate, row), cell(&columns.div_yield, row)
+    terms.tol, terms.scale = cell(&columns.tol, row), cell(&columns.scale, row)
+    terms.reach_down = terms.reach_up = 0
 
 
 cdef void read_row(const Book* book, Py_ssize_t row, Terms* terms) noexcept nogil:
-    cdef const Column* column
-    cdef Py_ssize_t i
-    terms[0] = (<Bound>book.source).shared
-    for i in range((<Bound>book.source).column_count):
-        column = &(<Bound>book.source).columns[i]
-        (<double*>terms)[(<Bound>book.source).slots[i]] = (<const double*>(column.data + row * column.stride))[0]
+    read_terms(&(<Bound>book.source).terms, row, terms)
+    terms.reach_down, terms.reach_up = (<Bound>book.source).reach[0], (<Bound>book.source).reach[1]
+
+
+cdef void read_event(const Book* _book, Py_ssize_t row, const Clause* clause, EventTerms* terms) noexcept nogil:
+    terms.start, terms.end, terms.rate = cell(&clause.start, row), cell(&clause.end, row), cell(&clause.rate, row)
+    terms.above, terms.below = cell(&clause.above, row), cell(&clause.below, row)
+    terms.cash, terms.shares = cell(&clause.cash, row), cell(&clause.shares, row)
 
 
 cdef void write_row(const Book* book, Py_ssize_t row, const Outcome* outcome) noexcept nogil:
     cdef double* table = (<Bound>book.source).table + row
-    cdef Py_ssize_t i
-    for i in range(9):
-        table[i * book.rows] = (<const double*>outcome)[i]
-    if book.vega:
-        table[9 * book.rows] = outcome.vega
-    if book.rho:
-        table[(9 + book.vega) * book.rows] = outcome.rho
+    cdef Py_ssize_t k
+    for k in range((<Bound>book.source).output_count):
+        table[k * book.rows] = (<const double*>outcome)[(<Bound>book.source).offsets[k]]
 
 
 def run_systems(
-    int operation, tuple given, values, statuses, iterations, double relaxation, double tol, int turns, host
+    str operation, dict given, values, statuses, iterations, double relaxation, double tol, int turns, host
 ):
-    """`given` is lower, diagonal, upper, known and, if there is one, the floor: [system][row] arrays of doubles, each
-    system contiguous. `values` is C-contiguous and of their shape. `statuses` and `iterations` are arrays of C ints."""
+    """`given` has "lower", "diagonal", "upper", "known" and perhaps "floor": [system][row] arrays of doubles, each
+    system contiguous. `values` is C-contiguous and of their shape. `statuses` and `iterations` hold C ints."""
     cdef Systems systems
-    cdef Py_ssize_t k
     memset(&systems, 0, sizeof(systems))
-    systems.operation, systems.count, systems.n = operation, values.shape[0], values.shape[1]
-    for k in range(len(given)):
-        (&systems.lower)[k] = Column(<const char*>start_of(given[k]), given[k].strides[0])
+    systems.operation, systems.count, systems.n = OPERATIONS[operation], values.shape[0], values.shape[1]
+    systems.lower, systems.upper = by_system(given["lower"]), by_system(given["upper"])
+    systems.diagonal, systems.known = by_system(given["diagonal"]), by_system(given["known"])
+    if "floor" in given:
+        systems.floor = by_system(given["floor"])
     systems.values = <double*>start_of(values)
     systems.statuses, systems.iterations = <int*>start_of(statuses), <int*>start_of(iterations)
     systems.relaxation, systems.tol, systems.turns, systems.host = relaxation, tol, turns, <void*>host
@@ -223,15 +317,22 @@ def run_systems(
         kernels.run(&systems, workspace.memory)
 
 
-def average_cells(cells, means, bint in_spot):
-    """Both are C-contiguous. Each cell is six doubles, the arguments of `payoff_average`."""
-    cdef const double* cell = <const double*>start_of(cells)
-    cdef double* mean = <double*>start_of(means)
+cdef Column by_system(object source) except *:
+    return Column(<const char*>start_of(source), source.strides[0])
+
+
+def average_cells(*, constant, slope, low, high, end, means, bint in_log):
+    """Fill `means` by `cell_average`, whose arguments the other arrays are. All are contiguous, and of one size."""
+    cdef const double* constants = <const double*>start_of(constant)
+    cdef const double* slopes = <const double*>start_of(slope)
+    cdef const double* lows = <const double*>start_of(low)
+    cdef const double* highs = <const double*>start_of(high)
+    cdef const double* ends = <const double*>start_of(end)
+    cdef double* out = <double*>start_of(means)
     cdef Py_ssize_t k, count = means.size
     with nogil:
         for k in range(count):
-            mean[k] = kernels.average(cell[0], cell[1], cell[2], cell[3], cell[4], cell[5], in_spot)
-            cell += 6
+            out[k] = kernels.average(constants[k], slopes[k], lows[k], highs[k], ends[k], in_log)
 
 
 cdef void* start_of(object source) except? NULL:

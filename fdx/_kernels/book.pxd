@@ -1,17 +1,23 @@
 # A book of problems as plain C data: what the Python binding and the C API hand to the kernels.
-# The enumerations follow `Beyond`, `Status` and the words in `_engine/settings.py`, number for number.
-
-cdef enum Beyond:
-    NOTHING, ABSORB, ACTIVATE, REFLECT, DISCOUNT
+# `binding.pyx` gives each enumeration and each field the name by which Python knows it.
 
 cdef enum Status:
     OK, TOL_NOT_MET, INVALID_INPUT, UNSTABLE, NEGATIVE_WEIGHTS, NOT_CONVERGED
+    BELOW_RANGE, ABOVE_RANGE, NOT_IDENTIFIABLE, LOWEST_ROOT
+
+cdef enum Action:
+    PAY, HOLDER, ISSUER, RESET, DECAY  # `Event` in `_problem.py` explains them
+
+cdef enum:
+    ANY_STATE = -1  # as an event's state
+    STAY = -1  # as the state that it leads to
+    END = -2
 
 cdef enum DividendModel:
     CASH, ESCROWED, PROPORTIONAL
 
 cdef enum Scheme:
-    EXPLICIT, IMPLICIT, CRANK_NICOLSON, TR_BDF2, BDF2, COMPACT, BDF3, PADE
+    EXPLICIT, IMPLICIT, CRANK_NICOLSON, TR_BDF2, BDF2, COMPACT, BDF3, PADE, SDIRK2
 
 cdef enum Tree:
     NO_TREE, CRR, JARROW_RUDD, TRINOMIAL
@@ -20,7 +26,7 @@ cdef enum Edge:
     DIRICHLET, ZERO_GAMMA, SKEW, BARRIER, MIRROR
 
 cdef enum Smoothing:
-    UNSMOOTHED, CELL_AVERAGE, BLACK_SCHOLES, HIGH_ORDER
+    UNSMOOTHED, CELL_AVERAGE, BLACK_SCHOLES, HIGH_ORDER, HAT_AVERAGE
 
 cdef enum Solver:
     PSOR, BRENNAN_SCHWARTZ, POLICY_ITERATION
@@ -28,18 +34,9 @@ cdef enum Solver:
 cdef enum Placement:
     AS_PRESCRIBED, ON_NODE, MIDWAY
 
+cdef enum Greek:
+    DELTA, GAMMA, THETA, VEGA, RHO, YIELD_RHO, GREEK_COUNT  # from VEGA on, each needs marches of its own
 
-cdef struct Terms:
-    # One row of a market and of a `Problem`.
-    double spot, vol, rate, div_yield, tol
-    double expiry, side, strike, constant, slope, exercise_from
-    double lower, upper, rebate, penalty, extra_constant, extra_slope
-    # What only sampling a function can tell, else 0: how far down and up the grid must reach in log spot, and the
-    # local volatility here and now. `vol` is then a typical one.
-    double reach_down, reach_up, spot_vol
-
-cdef struct Outcome:
-    double price, error, delta, gamma, theta, status, nodes, steps, iterations, vega, rho
 
 cdef struct Column:
     const char* data
@@ -49,38 +46,103 @@ cdef struct Numbers:
     Py_ssize_t count
     const double* values  # NULL in a schedule of evenly spaced dates
 
-cdef struct Curves:
-    # Each array has one entry for the interval up to each knot, and the last holds from then on.
-    # Rates and yields add to the row's own. A variance that is not NULL replaces it.
-    Numbers knots
-    const double* rate
-    const double* div_yield
-    const double* variance
-    const double* variance_slope
+cdef struct Piecewise:
+    # A user's function as polynomials: piece k holds from edges[k] up to edges[k + 1]. Its `terms` coefficients are in
+    # powers of a variable that runs from -1 to 1 across it.
+    Py_ssize_t count, terms  # a count of 0 stands for no function
+    const double* edges
+    const double* coefficients
+    Numbers breaks  # its kinks and jumps
+    Numbers gaps  # the start and the end of each range on which it gave no number
+
+
+# The contract.
+
+cdef struct EventTerms:
+    double start  # of a continuous event, or the date of one that has no schedule
+    double end  # NaN on a row where a continuous event is only for expiry
+    double above, below, cash, shares, rate
+
+cdef struct Clause:
+    # An event for all rows at once.
+    int action, state, then
+    bint continuous, strict, deferred, pays_payoff
+    Numbers dates
+    Column start, end, above, below, cash, shares, rate
+    Piecewise cash_at, above_at, below_at  # functions of time
+
+cdef struct Leg:
+    # A problem's value is the signed sum of its legs. Continuous events lead only to states of a higher number.
+    double sign
+    int state_count, start, clause_count
+    const Clause* clauses
+    Column final_cash, final_shares  # paid at expiry, whatever happens
+
+
+# The market.
+
+cdef struct Curve:
+    # The integral of a rate or a variance from today, which is linear between the times and after the last.
+    Py_ssize_t count  # 0 stands for no curve; else times[0] is today
+    const double* times
+    const double* totals
+
+cdef struct VolTable:
+    Py_ssize_t rows, columns  # no rows stands for no table
+    const double* times
+    const double* spots
+    const double* vols  # [time][spot]
+    const double* totals  # [time][spot]: the integral of the variance from today
+
+cdef struct Dynamics:
+    Curve rate, div_yield, variance  # each adds to the row's own number
+    Curve vol_slope  # how the total variance moves when every implied volatility rises alike
+    bint local_vol  # from `table`, or else from the host
+    VolTable table
+    int dividend_model
+    Py_ssize_t dividend_count
+    const Column* dividend_times
+    const Column* dividend_amounts
+
+
+cdef struct Terms:
+    # What one row has besides its events.
+    double spot, vol, rate, div_yield, expiry
+    double tol, scale  # `scale` is the amount of which the default tolerance is a fraction
+    double reach_down, reach_up  # the least that the grid must cover, in log spot
+
+cdef struct Outcome:
+    double price, error, status, nodes, steps, iterations
+    double greeks[<int>GREEK_COUNT]
+    double greek_errors[<int>GREEK_COUNT]
 
 cdef struct Method:
     # All zero asks for fdx's own method.
     int textbook, tree, scheme, nodes, steps, in_spot, exact_forward, boundary, smoothing, solver
     int rannacher, placement, cheuk_vorst, max_iterations, allow_unstable
     int general, only_level  # for tests: do without the fast paths; march one level, counted from 1, and no other
-    int whole  # keep the surface, on a grid that is not trimmed to the spot's needs
+    int keep_surface  # on a grid that is not trimmed to the spot's needs
     double concentration, lowest, highest, relaxation, psor_tol, stretch
     Numbers listed  # the user's own nodes
 
 cdef struct Book:
     Py_ssize_t rows
     void (*read)(const Book*, Py_ssize_t, Terms*) noexcept nogil
+    void (*read_event)(const Book*, Py_ssize_t, const Clause*, EventTerms*) noexcept nogil
     void (*write)(const Book*, Py_ssize_t, const Outcome*) noexcept nogil
-    void* source  # for `read` and `write`
-    void* host  # the Python object that samples functions and may interrupt, or NULL
+    void* source  # for those three
+    void* host  # the Python object that samples a local volatility, keeps a surface and may interrupt; or NULL
 
-    int beyond, dividend_model
-    bint deferred, custom, local_vol, timed_rebate, vega, rho
-    Numbers exercise, monitoring, breaks
-    Py_ssize_t dividend_count
-    const Column* dividends  # a time and an amount for each
-    Curves curves
+    int leg_count
+    const Leg* legs
+    Piecewise payoff  # a function of the spot, for the events that pay it
+    Numbers stops  # times at which a function has a kink or a jump, and a step must end
+    bint defers  # some event does
+    bint moves_extreme  # a spot beyond a resetting level takes it along, even if today is none of its dates
+    Dynamics dynamics
     Method method
+    bint asked[<int>GREEK_COUNT]
+
 
 cdef enum Operation:
     SOLVE, RELAX, STEP
@@ -104,4 +166,8 @@ cdef struct Entries:
     int (*price)(const Book*, void*) except -1 nogil
     size_t (*systems_size)(size_t n) noexcept nogil
     int (*run)(const Systems*, void*) except -1 nogil
-    double (*average)(double, double, double, double, double, double, bint) noexcept nogil
+    double (*average)(double, double, double, double, double, bint) noexcept nogil
+
+
+cdef inline double cell(const Column* column, Py_ssize_t row) noexcept nogil:
+    return (<const double*>(column.data + row * column.stride))[0]

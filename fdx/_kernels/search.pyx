@@ -7,7 +7,7 @@ Any other is followed up a ladder of volatilities, and into each turning point, 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport INFINITY, NAN, fabs, fmax, fmin, isfinite, sqrt
 
-from fdx._kernels.book cimport NOT_CONVERGED, OK, TOL_NOT_MET
+from fdx._kernels.book cimport ABOVE_RANGE, BELOW_RANGE, LOWEST_ROOT, NOT_CONVERGED, NOT_IDENTIFIABLE, OK, TOL_NOT_MET
 
 include "black.pyx"
 
@@ -15,10 +15,6 @@ cdef double HIGHEST = 10, LARGE = 4  # deviations, vol * sqrt(expiry): the end o
 cdef double FIRST_RUNG = 0.01, RUNG_RATIO = 1.5
 cdef double VOL_TOL = 1e-4
 cdef double GOLDEN = 0.381966
-
-cdef enum:
-    BELOW_RANGE = 6
-    ABOVE_RANGE, NOT_IDENTIFIABLE, LOWEST_ROOT
 
 cdef enum:
     MOST_TRIES = 60  # for one root or one turning point
@@ -242,40 +238,55 @@ cdef void advance(Row* row, double price, double error, int status) noexcept nog
 
 
 cdef class Search:
-    """`given` has the fields of `Given` as lines, and `found` gets those of `Found`, with one column a row."""
+    """Each argument has the field of `Given` of its name, for every row."""
 
     cdef Row* rows
-    cdef double[:, ::1] found
+    cdef Py_ssize_t count
 
-    def __cinit__(self, const double[:, ::1] given, double[:, ::1] found):
-        cdef Py_ssize_t i, k
+    def __cinit__(
+        self, *, const double[:] quote, const double[:] expiry, const double[:] monotone, const double[:] finest,
+        const double[:] coarsest, const double[:] distance, const double[:] scale, const double[:] intrinsic,
+    ):
+        cdef Py_ssize_t i
         cdef Row* row
-        self.rows, self.found = <Row*>PyMem_Malloc(given.shape[1] * sizeof(Row)), found
+        self.rows, self.count = <Row*>PyMem_Malloc(len(quote) * sizeof(Row)), len(quote)
         if not self.rows:
             raise MemoryError
-        for i in range(given.shape[1]):
+        for i in range(self.count):
             row = &self.rows[i]
-            for k in range(given.shape[0]):
-                (<double*>&row.given)[k] = given[k, i]
+            row.given = Given(
+                quote[i], expiry[i], monotone[i], finest[i], coarsest[i], distance[i], scale[i], intrinsic[i]
+            )
             row.found, row.stage = Found(NAN, NAN, 0, NAN, NAN), START
             row.tries, row.vol, row.tol, row.slope, row.gain, row.base = 0, 0, row.given.coarsest, NAN, 1, 0
 
     def __dealloc__(self):
         PyMem_Free(self.rows)
 
-    def step(self, Py_ssize_t[::1] active, const double[:, ::1] prices, double[:, ::1] trials):
-        """Take the table of `prices` for the first of the `active` rows. Move those that go on to the front, with
-        their next volatilities and tolerances in `trials`, and return their number."""
-        cdef Py_ssize_t i, k, count = 0
+    def step(
+        self, *, Py_ssize_t[::1] active, const double[::1] price, const double[::1] error, const double[::1] status,
+        double[::1] vol, double[::1] tol,
+    ):
+        """Take the results for the first of the `active` rows. Move those that go on to the front, with their next
+        `vol` and `tol`, and return their number."""
+        cdef Py_ssize_t i, count = 0
         cdef Row* row
         with nogil:
-            for i in range(prices.shape[1]):
+            for i in range(price.shape[0]):
                 row = &self.rows[active[i]]
-                advance(row, prices[0, i], prices[1, i], <int>prices[5, i])
-                if row.stage == DONE:
-                    for k in range(self.found.shape[0]):
-                        self.found[k, active[i]] = (<double*>&row.found)[k]
-                else:
-                    active[count], trials[0, count], trials[1, count] = active[i], row.vol, row.tol
+                advance(row, price[i], error[i], <int>status[i])
+                if row.stage != DONE:
+                    active[count], vol[count], tol[count] = active[i], row.vol, row.tol
                     count += 1
         return count
+
+    def report(
+        self, *, double[::1] vol, double[::1] error, double[::1] status, double[::1] lowest, double[::1] highest
+    ):
+        """Fill in what was found."""
+        cdef const Found* found
+        cdef Py_ssize_t i
+        for i in range(self.count):
+            found = &self.rows[i].found
+            vol[i], error[i], status[i] = found.vol, found.error, found.status
+            lowest[i], highest[i] = found.lowest, found.highest

@@ -9,11 +9,11 @@ from libc.stdint cimport uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
-from fdx._kernels.simd cimport (
+from fdx._kernels.numerics.simd cimport (
     LANES, differs, flush_denormals, lane, load, restore_mode, set_lane, splat, store, vexp, vmin, where
 )
 
-include "thomas.pyx"
+include "numerics/thomas.pyx"
 include "plane/option.pyx"
 include "plane/frame.pyx"
 include "plane/clock.pyx"

@@ -3,52 +3,39 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fdx._arguments import Array
 from fdx._curves import accrued
-from fdx._engine.host import evaluate
-from fdx._problem import SAME_DATE, Beyond, Problem
-from fdx._solving.remainder import dates_of
+from fdx._problem import SAME_DATE, Problem
+from fdx._solving.events import Mask, among, first_choice, happens, plain_options
 from fdx._solving.surface import Surface
-
-Mask = NDArray[np.bool_]
-
-
-def payoff_at(problem: Problem, spots: Array) -> Array:
-    if problem.payoff:
-        return evaluate("payoff", problem.payoff, spot=spots)
-    return np.where(problem.side * (spots - problem.strike) > 0, problem.constant + problem.slope * spots, 0.0)
-
-
-def exercisable(problem: Problem, spots: Array, times: Array) -> Mask:
-    """[time, spot], before expiry. A knock-in must have begun, and a knock-out must not have ended."""
-    slack = SAME_DATE * problem.expiry
-    when = (times >= problem.exercise_from - slack) | _among(times, dates_of(problem.exercise_dates, times[-1]), slack)
-    beyond = (spots <= problem.lower) | (spots >= problem.upper)
-    watched = _among(times, dates_of(problem.monitoring, times[-1]), slack) if problem.monitoring else times >= 0
-    alive: Any = True
-    if problem.beyond in (Beyond.ABSORB, Beyond.ACTIVATE):
-        alive = (watched[:, None] & beyond) == (problem.beyond == Beyond.ACTIVATE)
-    return np.broadcast_to((when & (times < problem.expiry))[:, None] & alive, (len(times), len(spots)))
 
 
 def exercise_region(problem: Problem, market: Any, surface: Surface) -> tuple[Mask, Array]:
-    """The nodes at which exercise is best, and for each time the rising edges of that region, padded with NaN."""
+    """The nodes at which a choice is made, and for each time the rising edges of that region, padded with NaN."""
     spots, times = surface.spots, surface.times
-    paid, allowed = payoff_at(problem, spots), exercisable(problem, spots, times)
-    excess = surface.values - paid
-    exercised = allowed & (paid != 0) & (excess <= 1e-12 * (abs(paid) + abs(problem.constant) + spots))
+    allowed, paid = first_choice(problem, spots, times)
+    excess, options = surface.values - paid, plain_options(problem)
+    size = max(abs(event.cash) for event in problem.events if event.is_choice) if allowed.any() else 0
+    exercised = allowed & np.where(
+        np.isnan(paid), surface.chosen, (paid != 0) & (excess <= 1e-12 * (abs(paid) + size + spots))
+    )
     ex_dates = np.array(sorted(date for date, amount in market.dividends if date > 0 and amount > 0))
-    dated = _among(times, ex_dates, SAME_DATE * problem.expiry) | (problem.exercise_from > problem.expiry)
-    if problem.payoff is None and len(times) > 1:
+    running = [happens(problem, x, times) for x in problem.events if x.is_choice and x.end is not None]
+    dated = among(times, ex_dates, SAME_DATE * problem.expiry) | ~np.any([times < 0, *running], axis=0)
+    if (
+        len(options) == 1
+        and len(times) > 1
+        and all(x in options or not x.pays or problem.at_expiry(x) for x in problem.events)
+    ):
         # Between dates, exercise must earn something: where it earns nothing, only rounding ties it with waiting.
         rate, div_yield = (
             (accrued(x, times + 1e-6) - accrued(x, times))[:, None] for x in (market.rate, market.div_yield)
         )
-        earns = rate * problem.constant + div_yield * problem.slope * spots > 0
-        earns |= (problem.penalty > 0) & ((spots <= problem.lower) | (spots >= problem.upper))
-        exercised &= earns | (dated[:, None] & bool(rate.any() or div_yield.any() or len(ex_dates)))
+        earns = rate * options[0].cash + div_yield * options[0].shares * spots > 0
+        for event in problem.events:
+            earns |= event.has_level & (event.rate > 0) & (event.above <= spots) & (spots <= event.below)
+        exercised &= (paid > 0) & (earns | (dated[:, None] & bool(rate.any() or div_yield.any() or len(ex_dates))))
     # Between dates the value meets the payoff tangentially, so it is the square root of the excess that is linear.
     gaps = np.maximum(excess, 0) ** np.where(dated | (not surface.marched), 1, 0.5)[:, None]
     rows = [
@@ -66,13 +53,9 @@ def _edge(spots: Array, gap: Array, exercised: Mask, j: int) -> float:
     A grid may exercise a node too many, so that can be up to a cell further in."""
     last, outward = (j, 1) if exercised[j] else (j + 1, -1)
     nodes = last + outward * np.arange(1, 4)
-    if not 0 <= nodes[-1] < len(spots) or exercised[nodes].any() or (np.diff(gap[nodes]) <= 0).any():
+    if not 0 <= nodes[-1] < len(spots) or exercised[nodes].any() or not (np.diff(gap[nodes]) > 0).all():
         return float(spots[j] + spots[j + 1]) / 2
     (a, b, c), (x, y, z) = gap[nodes], spots[nodes]
     near, far = (y - x) / (b - a), (z - y) / (c - b)
     root = x - a * (near - b * (far - near) / (c - a))  # the spot as a parabola in the gap
     return float(np.clip(root, *sorted((2 * spots[last] - spots[nodes[0]], spots[nodes[0]]))))
-
-
-def _among(times: Array, dates: Array, slack: float) -> Mask:
-    return np.asarray(np.searchsorted(dates, times + slack, "right") > np.searchsorted(dates, times - slack))

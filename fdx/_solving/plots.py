@@ -6,7 +6,7 @@ import numpy as np
 
 from fdx._arguments import word
 from fdx._figures import new_figure
-from fdx._problem import Beyond
+from fdx._solving.events import levels_today
 
 if TYPE_CHECKING:
     from fdx._solving.solution import Solution
@@ -41,8 +41,8 @@ def _against_spot(ax: Any, solution: "Solution", name: str, shown: slice) -> Non
     if name == "value":
         ax.plot(spots, solution.values[-1, shown], "--", color="grey", linewidth=1, label="at expiry")
         ax.legend(frameon=False)
-    for level in (problem.lower, problem.upper) if problem.beyond != Beyond.NOTHING else ():
-        if level and spots[0] <= level <= spots[-1]:
+    for level in levels_today(problem):
+        if spots[0] <= level <= spots[-1]:
             ax.axvline(level, color="black", linewidth=0.8, linestyle=":")
     ax.set(xlabel="spot", title=f"{name} {here:.6g}")
     ax.grid(alpha=0.25)

@@ -1,20 +1,23 @@
 """The value of what is left of a contract at a later time, where no volatility is left to matter."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fdx._arguments import Array, Column, Schedule
+from fdx._arguments import Array, Column
 from fdx._contracts.base import OneAsset
 from fdx._curves import RateCurve
 from fdx._engine.chunks import carry_on
 from fdx._engine.job import Job
 from fdx._engine.one_asset import OUTPUTS, OneAssetPricer
-from fdx._problem import SAME_DATE, Beyond, Problem
+from fdx._problem import SAME_DATE, Event, Function, Problem
+from fdx._solving.events import dates_of
 
 
 class Remainder(OneAsset):
-    """A contract as it stands after `time`, if the spot has not yet met its levels."""
+    """A contract as it stands after `time`, if it is still in today's state."""
 
     _fields = ("contract", "time")
     contract: Any
@@ -25,24 +28,23 @@ class Remainder(OneAsset):
 
     def _problem(self, spot: Column) -> Problem:
         problem: Problem = self.contract._problem(spot)
-        rebate_at, discrete = problem.rebate_at, bool(problem.monitoring)
-        problem.expiry, problem.exercise_from = self.expiry, max(problem.exercise_from - self.time, 0.0)
-        problem.exercise_dates, problem.monitoring = map(self._left, (problem.exercise_dates, problem.monitoring))
-        if rebate_at:
-            problem.rebate_at = lambda times: rebate_at(times + self.time)
-        if discrete and not problem.monitoring:
-            problem.lower, problem.upper = 0.0, np.inf
-            problem.beyond = Beyond.NOTHING if problem.beyond == Beyond.REFLECT else problem.beyond
-        return problem
+        return replace(problem, expiry=self.expiry, events=[left for x in problem.events for left in self._left(x)])
 
-    def _left(self, schedule: Schedule) -> tuple[float, ...]:
-        left = dates_of(schedule, self.contract.expiry) - self.time
-        left[abs(left) <= SAME_DATE * self.contract.expiry] = 0
-        return tuple(np.minimum(left[left >= 0], self.expiry).tolist())
+    def _left(self, event: Event) -> Iterator[Event]:
+        times = np.array((event.start, event.end)) if event.end is not None else None
+        times = (dates_of(event.dates or (event.start,), self.contract.expiry) if times is None else times) - self.time
+        times[abs(times) <= SAME_DATE * self.contract.expiry] = 0
+        if times[-1] < 0:
+            return
+        functions = {name: self._later(getattr(event, name)) for name in ("cash_at", "above_at", "below_at")}
+        left = tuple(np.clip(times if event.end is not None else times[times >= 0], 0, self.expiry).tolist())
+        if event.end is None:
+            yield replace(event, start=0.0, dates=left, **functions)
+        else:
+            yield replace(event, start=left[0], end=left[1], **functions)
 
-
-def dates_of(schedule: Schedule, expiry: float) -> Array:
-    return np.linspace(0, expiry, schedule + 1)[1:] if isinstance(schedule, int) else np.array(schedule)
+    def _later(self, function: Function | None) -> Any:
+        return function and (lambda times: function(times + self.time))
 
 
 def without_volatility(job: Job, spots: Array, time: float) -> dict[str, Array]:

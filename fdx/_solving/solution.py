@@ -1,6 +1,5 @@
 """What `solve` returns for one asset."""
 
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -11,11 +10,13 @@ from fdx._arguments import Array, numbers
 from fdx._contracts.lookback import Lookback
 from fdx._engine.job import Job
 from fdx._engine.price import price
-from fdx._problem import Beyond
+from fdx._problem import Problem
 from fdx._result import Result
-from fdx._solving.boundary import exercisable, exercise_region, payoff_at
+from fdx._solving.boundary import exercise_region
+from fdx._solving.events import first_choice, free_today, plain_options
 from fdx._solving.plots import plot_solution
 from fdx._solving.surface import Surface, surface_of
+from fdx._terms import cached
 
 
 class Solution:
@@ -78,7 +79,8 @@ class Solution:
 
     @property
     def boundary(self) -> Array:
-        distances = abs(self.boundaries - (self._problem.strike or self._job.market.spot))
+        strikes = [-option.cash / option.shares for option in plain_options(self._problem) if option.cash]
+        distances = abs(self.boundaries - [*strikes, self._job.market.spot][0])
         nearest = np.nan_to_num(distances, nan=np.inf).argmin(axis=1)
         return np.take_along_axis(self.boundaries, nearest[:, None], axis=1)[:, 0]
 
@@ -88,7 +90,7 @@ class Solution:
         return plot_solution(self, panels)
 
     def __getattr__(self, name: str) -> Any:
-        if name not in Result._order:
+        if name.removesuffix("_error") not in Result._order:
             raise AttributeError(f"a Solution has no {name}")
         return getattr(self.result, name)
 
@@ -96,30 +98,31 @@ class Solution:
         return f"Solution of {self._job.contract!r}\n{self.result!r}"
 
     @property
-    def _problem(self) -> Any:
-        return self._job.contract._problem(self._job.market.spot)
+    def _problem(self) -> Problem:
+        problem: Problem = self._job.contract._problem(self._job.market.spot)
+        return problem
 
-    @cached_property
+    @cached
     def _surface(self) -> Surface:
         with np.errstate(all="ignore"):  # an unstable grid may have been asked for
             surface = surface_of(self._job, self._options["method"])
-        if (allowed := exercisable(self._problem, surface.spots, surface.times)).any():
-            np.maximum(surface.values, payoff_at(self._problem, surface.spots), out=surface.values, where=allowed)
+        allowed, paid = first_choice(problem := self._problem, surface.spots, surface.times)
+        if all(event.action == "holder" or (event.cash >= 0 and event.shares >= 0) for event in problem.events):
+            paid = np.maximum(paid, 0 if problem.payoff is None else -np.inf)  # it is never worth less than nothing
+        np.fmax(surface.values, paid, out=surface.values, where=allowed)
         for array in (surface.spots, surface.times, surface.values):
             array.flags.writeable = False
         return surface
 
-    @cached_property
+    @cached
     def _exercise(self) -> tuple[NDArray[np.bool_], Array]:
         return exercise_region(self._problem, self._job.market, self._surface)
 
-    @cached_property
+    @cached
     def _derivatives(self) -> tuple[Array, Array]:
         """From three nodes, on one side of a barrier. A node on the barrier belongs to the side not yet hit."""
-        problem, spots, values = self._problem, self.spots, self.values[0]
-        cuts = [0, len(spots)]
-        if problem.beyond in (Beyond.ABSORB, Beyond.ACTIVATE) and not problem.monitoring:
-            cuts[1:1] = int(np.searchsorted(spots, problem.lower)), int(np.searchsorted(spots, problem.upper, "right"))
+        spots, values, (lower, upper) = self.spots, self.values[0], free_today(self._problem, continuous=True)
+        cuts = [0, int(np.searchsorted(spots, lower)), int(np.searchsorted(spots, upper, "right")), len(spots)]
         found = np.zeros((2, len(spots)))
         with np.errstate(all="ignore"):
             for start, stop in pairwise(cuts):

@@ -5,6 +5,7 @@ from typing import Any, overload
 
 from fdx._contracts.base import Contract, OneAsset
 from fdx._contracts.two_asset import TwoAsset
+from fdx._engine.one_asset import OneAssetPricer
 from fdx._engine.price import prepare
 from fdx._engine.two_asset.pricer import TwoAssetPricer
 from fdx._method import Lattice
@@ -32,8 +33,9 @@ def solve(  # type: ignore[misc]
     job, pricer = prepare(contract, market, tol, greeks, method, "raise")
     if isinstance(pricer, TwoAssetPricer):
         return solve_two_asset(job, pricer, threads)
+    assert isinstance(pricer, OneAssetPricer)
     if job._shape:
         raise ValueError(f"solve takes one contract in one market, got arrays of shape {job._shape}; use price")
     if isinstance(method, Lattice):
         raise ValueError("a Lattice reaches only today's spot, and has no surface: use price, or an explicit Method")
-    return Solution(job, [name for name in ("vega", "rho") if name in pricer.outputs], method, threads)
+    return Solution(job, pricer.asked, method, threads)

@@ -7,6 +7,7 @@ from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
 from fdx._arguments import Array, sequence, whole
+from fdx._solving.events import levels_today
 from fdx._solving.solution import Solution
 
 MOST_POINTS = 25
@@ -37,9 +38,9 @@ def oscillations(solution: Solution) -> Array:
         changes = np.diff(gammas[1:-1])  # the ends are extrapolated
         signs = np.sign(changes) * (abs(changes) > NOISE * abs(gammas).max() + 1e-9 / solution.spots[2:-1])
     turns = np.pad(signs[1:] * signs[:-1] < 0, 2)
-    for level in (solution._problem.lower, solution._problem.upper):  # where gamma may truly jump
+    for level in levels_today(solution._problem, continuous=True):  # where gamma may truly jump
         node = int(np.searchsorted(solution.spots, level))
-        turns[max(node - 1, 0) : node + 2] &= bool(solution._problem.monitoring)
+        turns[max(node - 1, 0) : node + 2] = False
     zigzag = turns & (np.roll(turns, 1) | np.roll(turns, -1))
     negative = (values < -1e-7 * abs(solution.values[-1]).max()) & (solution.values[-1].min() >= 0)
     return np.asarray(solution.spots[zigzag | negative | ~np.isfinite(values)])

@@ -1,7 +1,5 @@
 """The weights and the stability of the explicit schemes for two assets."""
 
-from functools import cached_property
-
 import numpy as np
 
 from fdx._contracts.two_asset import TwoAsset
@@ -11,6 +9,7 @@ from fdx._engine.two_asset.methods import is_explicit
 from fdx._engine.two_asset.stencils import INTERIORS, Offsets, Stencils
 from fdx._engine.two_asset.tables import tabulate
 from fdx._method import Method
+from fdx._terms import cached
 from fdx._two_asset_market import TwoAssetMarket
 
 SAMPLE = 15  # nodes a side of the grid whose eigenvalues are taken
@@ -36,7 +35,7 @@ class TwoAssetStencils:
                 part = ", ".join(("low", "any", "any", "high")[at[0]] for at in (rows, columns))
                 self.weights[part] = self._weights(offsets)
 
-    @cached_property
+    @cached
     def stable_step(self) -> float:
         """The longest step that amplifies no mode which ought to decay.
 

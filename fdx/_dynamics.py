@@ -1,0 +1,90 @@
+"""What a one-asset market becomes before it is priced: coefficients, which name no contract."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdx._arguments import Array, Column
+from fdx._curves import Curve, LocalVol, RateCurve, VolCurve, _VolTable
+from fdx._market import Market
+
+
+@dataclass(frozen=True)
+class Integral:
+    """Of a rate or a variance, from today to each of `times`. The first time is today."""
+
+    times: Array
+    totals: Array
+
+
+@dataclass(frozen=True)
+class VolGrid:
+    """A table of local volatilities."""
+
+    times: Array
+    spots: Array
+    vols: Array  # [time][spot]
+    totals: Array  # [time][spot]: the integral of the variance from today
+
+
+@dataclass(slots=True)
+class Dynamics:
+    """dS = (rate - div_yield) S dt + vol S dW between dividends. Each curve adds to the number of its kind."""
+
+    spot: Column
+    vol: Column
+    rate: Column
+    div_yield: Column
+    dividends: tuple[tuple[Column, Column], ...]
+    dividend_model: str
+    rate_curve: Integral | None = None
+    yield_curve: Integral | None = None
+    variance_curve: Integral | None = None
+    vol_slope_curve: Integral | None = None  # how the variance moves when every implied volatility rises alike
+    vol_table: VolGrid | None = None
+    vol_function: Callable[[Array, Array], ArrayLike] | None = None
+    vol_breaks: tuple[float, ...] = ()  # the times at which that function has a kink or a jump
+
+    def knots(self) -> list[float]:
+        """The times at which a curve or a table changes its slope."""
+        parts = (self.rate_curve, self.yield_curve, self.variance_curve, self.vol_table)
+        return [time for part in parts if part for time in part.times.tolist()]
+
+
+def dynamics_of(market: Market) -> Dynamics:
+    vol, rate, div_yield = market.vol, market.rate, market.div_yield
+    dynamics = Dynamics(market.spot, vol, rate, div_yield, market.dividends, market.dividend_model)
+    if isinstance(rate, RateCurve):
+        dynamics.rate, dynamics.rate_curve = 0.0, _integral(rate)
+    if isinstance(div_yield, RateCurve):
+        dynamics.div_yield, dynamics.yield_curve = 0.0, _integral(div_yield)
+    if isinstance(vol, VolCurve):
+        dynamics.vol, dynamics.variance_curve = 0.0, _integral(vol)
+        times = dynamics.variance_curve.times
+        dynamics.vol_slope_curve = Integral(times, 2 * times * np.array((0.0, *vol.implied_vols)))
+    elif isinstance(vol, LocalVol) and isinstance(vol.function, _VolTable):
+        dynamics.vol, dynamics.vol_table = 0.0, _grid(vol.function)
+    elif isinstance(vol, LocalVol):
+        dynamics.vol, dynamics.vol_function, dynamics.vol_breaks = 0.0, vol.function, vol._knots
+    return dynamics
+
+
+def _integral(curve: Curve) -> Integral:
+    if "_integral" not in vars(curve):
+        times = np.array((0.0, *curve.times))
+        vars(curve)["_integral"] = Integral(times, np.cumsum((0.0, *(curve._forwards() * np.diff(times)))))
+    integral: Integral = vars(curve)["_integral"]
+    return integral
+
+
+def _grid(table: _VolTable) -> VolGrid:
+    if "_grid" not in vars(table):
+        times, vols = np.array(table.times), np.array(table.vols)
+        before = np.vstack((vols[:1], vols[:-1]))
+        variances = (before * before + before * vols + vols * vols) / 3
+        totals = np.cumsum(variances * np.diff(times, prepend=0)[:, None], axis=0)
+        vars(table)["_grid"] = VolGrid(times, np.array(table.spots), vols, totals)
+    grid: VolGrid = vars(table)["_grid"]
+    return grid

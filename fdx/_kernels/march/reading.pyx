@@ -1,0 +1,201 @@
+# From today's values on the grid to the worth of the claim at the spot.
+
+from libc.math cimport INFINITY, NAN, ceil, fabs, floor, rint, sqrt
+
+from fdx._kernels.book cimport (
+    ESCROWED, HOLDER, NEGATIVE_WEIGHTS, NOT_CONVERGED, OK, PADE, PAY, UNSTABLE, Numbers,
+)
+from fdx._kernels.numerics.simd cimport LANES, if_less, lane, set_lane, splat, vabs, vec
+
+
+cdef struct Window:
+    # The nodes over which the value is smooth around the spot.
+    Py_ssize_t low, high
+    bint on_break  # the spot is on a break of a function that may be chosen
+
+
+cdef void read_lanes(March* m) noexcept nogil:
+    cdef int states = m.grid.tasks[0].row.leg.state_count, state, i
+    cdef Worth* worths = <Worth*>reserve(&m.workspace, m.grid.lanes * states * sizeof(Worth))
+    cdef const Row* row
+    cdef Reading* reading
+    cdef Point today = Point(0, 0, 1, True)
+    for state in range(m.shape.first_state, m.shape.last_state + 1):
+        read_state(m, state, worths + state, states)
+    for i in range(m.grid.lanes):
+        row, reading = &m.solves[i].task.row, m.solves[i].reading
+        today.time = within_interval(row, 1, 0)
+        today.spot = row.terms.spot
+        today.discount = lane(m.clock.later.discount, i)
+        apply_running(row, 1, &today, worths + i * states)
+        if row.dates[0].entry_count > (row.event_count == 1 and runs_in(row.events, 1)):
+            today.time = 0
+            apply_date(row, 0, &today, worths + i * states)
+        reading.worth, reading.steps = worths[i * states + row.start], m.clock.steps_taken
+        reading.load, reading.iterations = lane(m.diagnostics.load, i), lane(m.diagnostics.iterations, i)
+        reading.erratic, reading.status = lane(m.diagnostics.erratic, i) > 0, OK
+        if reading.load > 1 + 1e-9:
+            reading.status = UNSTABLE
+        elif lane(m.diagnostics.failed, i) or m.interpreters[i].overflowed:
+            reading.status = NOT_CONVERGED
+        elif lane(m.diagnostics.negative, i) < -1e-14:
+            reading.status = NEGATIVE_WEIGHTS
+
+
+cdef void read_state(const March* m, int state, Worth* worths, int stride_of_lanes) noexcept nogil:
+    """Before today's events. A value on a floor is given as minus infinity, for them to replace by the payment
+    itself."""
+    cdef const Grid* grid = &m.grid
+    cdef const vec* values = m.layers[state].levels[0].values
+    cdef int stride = 2 if is_binomial(grid) else 1, i
+    cdef int count = 3 if m.shape.kernel == LATTICE else 7 if m.shape.scheme == PADE else 5
+    cdef double bound[LANES]
+    cdef Worth* worth
+    cdef Window window
+    cdef Local local
+    cdef vec position = splat(0), starts = splat(0)
+    cdef double place
+    for i in range(grid.lanes):
+        worth, place = worths + i * stride_of_lanes, position_of(grid, i, 0)
+        worth[0], bound[i] = worthless(), 0
+        set_lane(&position, i, place)
+        window = smooth_window(m, state, i, place)
+        if m.shape.obstacles:
+            bound[i] = keep_clear_of_obstacles(m, state, i, place, stride, &window, worth)
+        place = clamp(rint(place) - count // 2 * stride, window.low, window.high - (count - 1) * stride)
+        set_lane(&starts, i, clamp(place if stride == 1 else lane(position, i) - 2, 0, grid.n - count))
+    if count == 7:
+        local = derivatives(grid, values, starts, 7, 1, position)
+    elif count == 5:
+        local = derivatives(grid, values, starts, 5, 1, position)
+    else:
+        local = derivatives(grid, values, starts, 3, stride, position)
+    for i in range(grid.lanes):
+        worth = worths + i * stride_of_lanes
+        in_money_today(m, i, lane(local.value, i), lane(local.slope, i), lane(local.bend, i), worth)
+        worth.value = bound[i] or worth.value
+
+
+cdef inline Local derivatives(
+    const Grid* grid, const vec* values, vec starts, int count, int stride, vec position
+) noexcept nogil:
+    """u, u_X and u_XX at X = 1."""
+    if not grid.shape.fitted:
+        return interpolate(values, grid.spots, starts, count, stride, splat(1))
+    cdef Local local = interpolate(values, NULL, starts, count, stride, position)
+    cdef vec bend = local.bend - local.slope * grid.step
+    cdef vec noise = 3e-14 * (vabs(local.value) + vabs(local.slope / grid.step))
+    local.slope /= grid.step
+    local.bend = if_less(vabs(bend), noise, splat(0), bend / (grid.step * grid.step))
+    return local
+
+
+cdef inline void in_money_today(
+    const March* m, int i, double value, double slope, double bend, Worth* worth
+) noexcept nogil:
+    cdef const Task* task = m.solves[i].task
+    cdef const Row* row = &task.row
+    cdef double net = row.terms.spot - lane(m.clock.later.escrow, i), unit = task.frame.unit
+    cdef Rates now = mean_rates(&m.book.dynamics, &row.terms, 0, 0)
+    worth.value, worth.delta, worth.gamma = value * unit, delta_of(&task.frame, value, slope), bend / unit
+    if task.frame.escrowed:  # a bump moves the net spot
+        worth.value += (net - unit) * (worth.delta + (net - unit) * worth.gamma / 2)
+    if m.book.dynamics.local_vol:
+        now.variance = task.scale.spot_vol ** 2
+    if m.book.dynamics.dividend_model == ESCROWED:
+        now.variance *= (net / row.terms.spot) ** 2
+    worth.theta = theta_of(row, now, worth)
+
+
+cdef inline void narrow(Window* window, double level, double position, bint level_is_above) noexcept nogil:
+    """Keep to the spot's side of a level. The flag decides where the spot is on it."""
+    if level > position or (level == position and level_is_above):
+        window.high = <Py_ssize_t>smaller(window.high, floor(level))
+    else:
+        window.low = <Py_ssize_t>larger(window.low, ceil(level))
+
+
+cdef inline Window smooth_window(const March* m, int state, int i, double position) noexcept nogil:
+    cdef const Numbers* breaks = &m.book.payoff.breaks
+    cdef const Constraint* item
+    cdef Window window = Window(0, m.grid.n - 1, False)
+    cdef double level
+    cdef Py_ssize_t k
+    cdef int side
+    for k in range(m.constraints.count if m.shape.kernel != LATTICE else 0):
+        item = &m.constraints.items[k]
+        for side in range(2 if applies_to(item.clause, state) and lane(item.positions[0], i) < 2e9 else 0):
+            narrow(&window, lane(item.positions[side], i), position, side)
+    for k in range(breaks.count if m.constraints.payoff else 0):
+        level = position_of(&m.grid, i, state_of(&m.grid.tasks[i].frame, breaks.values[k]))
+        window.on_break |= level == position
+        if m.shape.kernel != LATTICE:
+            narrow(&window, level, position, False)
+    return window
+
+
+cdef inline double excess(const March* m, int state, int i, Py_ssize_t j, double* bound) noexcept nogil:
+    """How far a node is from the nearest floor or cap: zero within rounding, and then `bound` says which it is on."""
+    cdef const Constraint* item
+    cdef double least = INFINITY, gap, offer, sign
+    cdef int k
+    j = min(max(j, 0), m.grid.n - 1)
+    for k in range(m.constraints.count):
+        item = &m.constraints.items[k]
+        if item.clause.action == PAY or not binds(item, state) or not lane(item.first, i) <= j <= lane(item.last, i):
+            continue
+        offer = lane(offer_at(&m.constraints, item, &m.grid, m.layers, j), i)
+        sign = 1 if item.clause.action == HOLDER else -1
+        gap = fabs(at(m.layers[state].levels[0].values, j, i)[0] - offer)
+        if gap <= 1e-13 * (fabs(lane(item.constant, i)) + fabs(offer)):
+            bound[0] = -sign * INFINITY if bound[0] != sign * INFINITY else NAN
+            gap = 0
+        least = smaller(least, gap)
+    return least
+
+
+cdef double keep_clear_of_obstacles(
+    const March* m, int state, int i, double position, int stride, Window* window, Worth* worth
+) noexcept nogil:
+    """Gamma jumps at an exercise boundary, so a stencil must stay on one side of it. Returns minus infinity if the
+    nodes around the spot are on a floor, infinity if they are on a cap, and else 0.
+
+    With the spot just outside the exercise region, every coarse grid says "exercise", and they all agree. So such a
+    reading carries a doubt: the square root of the excess is linear, and is continued to the spot with the boundary
+    moved by the part of a cell that it may be off.
+    """
+    cdef Py_ssize_t left = <Py_ssize_t>floor(position), right = <Py_ssize_t>ceil(position), node, j
+    cdef double near, far, width, bound = 0, ignored = 0, unit = m.grid.tasks[i].frame.unit
+    cdef double margin = 0.3 if m.shape.one_floor and not lane(m.diagnostics.erratic, i) else 0.75
+    cdef bint held = not excess(m, state, i, left, &bound) and not excess(m, state, i, right, &bound)
+    cdef int direction
+    worth.clearly_settled = held
+    for direction in range(-1, 2, 2):
+        node = right if direction > 0 else left
+        if held:
+            near = far = 0
+            if window.low <= node + direction * stride <= window.high:
+                near = far = sqrt(excess(m, state, i, node + direction * stride, &ignored))
+            if window.low <= node + 2 * direction * stride <= window.high:
+                far = sqrt(excess(m, state, i, node + 2 * direction * stride, &ignored))
+            worth.clearly_settled &= not near and not far and window.high - window.low > 3
+            far = larger(far - near, 0)
+            near -= far * (1 + fabs(node - position) - margin)
+            if near > 0:
+                width = lane(m.grid.spots[right + 1] - m.grid.spots[right], i)
+                worth.doubt = larger(worth.doubt, near * near * unit)
+                worth.gamma_beyond = 2 * far * far / (width * width * unit)
+            continue
+        for j in range(left == right, 3 if left == right else 4):
+            if (
+                window.low <= node + direction * j * stride <= window.high
+                and not excess(m, state, i, node + direction * j * stride, &ignored)
+            ):
+                node += direction * j
+                worth.near_boundary |= window.low < node < window.high
+                if direction < 0 and node > window.low:
+                    window.low = node + 1
+                if direction > 0 and node < window.high:
+                    window.high = node - 1
+                break
+    return bound if held and bound == bound and not window.on_break else 0

@@ -1,0 +1,77 @@
+# One march: a vector of solves of one shape. Each member has one file that writes it.
+
+from fdx._kernels.book cimport Book, Leg
+from fdx._kernels.numerics.simd cimport LANES, vec
+
+cdef enum:
+    MOST_ROUTES = 1 << 14  # on one lane, for all states together
+
+
+cdef struct Reading:
+    # What a march finds at today's spot, for the part of the claim that is on the grid.
+    Worth worth
+    double load, iterations  # see `Diagnostics`
+    int status, steps
+    bint erratic
+
+cdef struct Solve:
+    const Task* task
+    int level
+    Bump bump
+    Reading* reading
+
+cdef struct Clock:
+    # `clock.pyx` keeps it. The interval being crossed runs back from the date `date`.
+    int date, steps, steps_taken
+    Moment later, now  # at that date, before any dividend; and at the end of the current stage
+    vec shift, cash_rate  # the grid's at that date; and the interval's mean rate
+    vec stage_rate, step_start  # the current step's rate, and the discount at its start
+    bint uneven  # rates change within the interval, on some lane
+    bint lane_is_uneven[LANES]
+    double accrued[LANES][3][3]  # the integrals of rate, yield and 1 from the date back to the latest results
+    vec pace  # the years that pass in this stage, for each of the interval's even years
+
+cdef struct Kinks:
+    # Of the latest kink that a choice made: the variance since then, and 1 if this interval began with it.
+    vec since, fresh
+
+cdef struct Handover:
+    # The values that a later part of the life ended with, and its grid in the X of the part before it.
+    Level level
+    vec origin, step
+    Py_ssize_t n
+
+cdef struct March:
+    const Book* book
+    Workspace workspace
+    Host host
+    const Solve* solves[LANES]
+    Shape shape
+    Grid grid
+    Layer* layers  # one for each state
+    Clock clock
+    Equation equation
+    Constraints constraints
+    Interpreter interpreters[LANES]
+    Kinks kinks
+    Handover handover
+    Diagnostics diagnostics
+    vec factored[6]  # the coefficients that the matrices were last built from
+    # The step kernels. A march uses one.
+    Uniform uniform
+    Floor floor
+    General general
+    LocalVol local_vol
+
+
+cdef inline int routes_a_state(const Book* book, const Leg* leg) noexcept nogil:
+    """Each event may cut twice, and a choice wherever the values cross."""
+    return min(
+        2 * leg.clause_count + 2 * book.payoff.breaks.count + 40 + 200 * (book.payoff.count > 0),
+        MOST_ROUTES // (leg.state_count + 1)
+    )
+
+
+cdef inline size_t arrays_for(int states, bint general) noexcept nogil:
+    """The most that a march takes, of as many nodes as its grid."""
+    return 8 + 3 * states + general * (GENERAL_ARRAYS + LOCAL_VOL_ARRAYS + GENERAL_ARRAYS_A_STATE * states)

@@ -1,0 +1,199 @@
+# How far the grid reaches. Refinement cannot see the error of cutting it short, so the reach follows the tolerance.
+
+from libc.math cimport fabs, log, sqrt
+
+from fdx._kernels.book cimport BARRIER, END, MIRROR, PAY, RESET, Method, Numbers
+
+
+cdef void choose_motion(Task* task, const Outline* outline) noexcept nogil:
+    """A grid that moves with the drift leaves the heat equation. Levels and floors are better met at rest."""
+    cdef Span path = task.life.path[numeraire(&task.frame)]
+    cdef bint at_rest = not task.shape.fitted or task.row.book.method.keep_surface or task.layout.mark_count
+    if task.shape.obstacles or outline.has_levels:
+        at_rest |= path.high - path.low < 2 * task.scale.deviation
+    if outline.resets:  # paths that drift into a resetting level stay with it
+        at_rest |= not is_steady(task) or is_near(resetting_region(task).low) == (drift_of(task) > 0)
+    if task.shape.kernel == UNIFORM_WITH_FLOOR and outline.floor.first_date == 0:
+        at_rest |= is_steady(task) and carry_of(task) > -2 * task.scale.deviation and not outline.has_levels
+    task.layout.follows[0] = task.layout.follows[1] = not at_rest
+
+
+cdef Span resetting_region(const Task* task) noexcept nogil:
+    cdef int e
+    for e in range(task.row.event_count):
+        if task.row.events[e].live and task.row.events[e].clause.action == RESET:
+            return task.row.events[e].region
+    return Span(FAR, -FAR)
+
+
+cdef inline void cover(Span* domain, Span reach, Span feature) noexcept nogil:
+    """An edge matters to paths that touch it and come back to a feature, so it can sit half way to the reach."""
+    if feature.high >= reach.low and feature.low <= reach.high:
+        domain.low = smaller(domain.low, (reach.low + larger(feature.low, reach.low)) / 2)
+        domain.high = larger(domain.high, (reach.high + smaller(feature.high, reach.high)) / 2)
+
+
+cdef inline bint may_bend_anywhere(const Task* task, const Outline* outline) noexcept nogil:
+    """Whether the grid must cover the whole reach, because the features cannot be told, or all of it is wanted."""
+    cdef const Method* method = &task.row.book.method
+    if task.part.continues or outline.anywhere or task.row.book.dynamics.local_vol:
+        return True
+    if method.textbook:
+        return outline.chooses or pays_dividends(&task.life)
+    return method.keep_surface or (task.frame.escrowed and outline.has_levels)
+
+
+cdef inline double early_level(const Row* row, int k) noexcept nogil:
+    """Side k % 2 of event k // 2, if that is a level before expiry; else FAR."""
+    cdef const Event* event = &row.events[k // 2]
+    if not event.live or (waits_for_expiry(row, event) and event.clause.action != RESET):
+        return FAR
+    return event.region.high if k % 2 else event.region.low
+
+
+cdef Span choose_domain(const Task* task, const Outline* outline, double distance) noexcept nogil:
+    """The grid's ends in log X today. Beyond them the value is linear in X, or a level ends the problem."""
+    cdef const Row* row = &task.row
+    cdef const Life* life = &task.life
+    cdef bint at_rest = not task.layout.follows[0], textbook = row.book.method.textbook
+    cdef bint anywhere = may_bend_anywhere(task, outline)
+    cdef double deviation = task.scale.deviation, least = deviation * (3 if textbook else 1), level, start
+    cdef double drop = 0 if task.frame.escrowed else dividend_drop(task, distance, outline.chooses)
+    cdef Span path = life.path[numeraire(&task.frame)]
+    cdef Span mean = path if at_rest else Span(0, 0), moved = Span(0, 0) if at_rest else path
+    cdef Span starts = Span(-task.part.spread, task.part.spread), region
+    cdef double wander = mean.high - mean.low
+    cdef int k
+    if outline.resets:  # a spot beyond the level will start again from it
+        region = resetting_region(task)
+        starts = Span(smaller(starts.low, region.low if is_near(region.low) else 0), starts.high)
+        starts.high = larger(starts.high, region.high if is_near(region.high) else 0)
+    cdef Span reach = reach_of(task, distance + (3 if textbook and not anywhere else 0))
+    reach = between_states(&task.frame, reach.low, reach.high)
+    reach = Span(reach.low + mean.low + starts.low, reach.high + mean.high + starts.high)
+    cdef Span domain = Span(starts.low - least, starts.high + least)
+    cdef Span strikes = Span(outline.kinks.low - travel_of(task), outline.kinks.high - travel_of(task))
+    cdef Span kinks = with_dividends(task, outline, strikes)
+    if drop and task.frame.power > 0:
+        reach.low -= drop
+    elif drop:  # a call is worth nothing where no path climbs back to the strike, or to a level
+        reach.high += drop if outline.has_levels or anywhere else clamp(reach.high + strikes.high, 0, drop)
+
+    if anywhere:
+        reach.high += life.variance * outline.unbounded * (not row.book.dynamics.local_vol)
+        cover(&domain, reach, reach)
+    cover(&domain, reach, Span(kinks.low - wander, kinks.high + wander))
+    if reach.high - deviation < strikes.high and strikes.low < reach.high + life.variance:
+        domain.high = larger(domain.high, smaller(strikes.high, reach.high + life.variance) + deviation)  # S-weighted
+    if outline.chooses or (drop and life.cash and task.frame.power > 0):
+        start = first_boundary(task, outline)
+        level = larger(kinks.high, outline.kinks.high - moved.low) if outline.chooses else kinks.high
+        cover(
+            &domain, reach, Span(start - moved.high - wander, (start - moved.low if start > -FAR else level) + wander)
+        )
+        cover(&domain, reach, Span(outline.kinks.low - moved.high, level + wander))
+    for k in range(2 * row.event_count if outline.has_levels else 0):
+        level = early_level(row, k)
+        if is_near(level):
+            cover(&domain, reach, Span(level - moved.high - wander - drop, level - moved.low + wander + drop))
+            domain.low = smaller(domain.low, larger(level - moved.high - least, reach.low))
+            domain.high = larger(domain.high, smaller(level - moved.low + least, reach.high))
+
+    if at_rest and is_steady(task) and not (textbook or anywhere):
+        trim(task, outline, &domain, starts, reach, distance)
+    if task.shape.edges[0] in (BARRIER, MIRROR):
+        domain.low = outline.edges.low
+    if task.shape.edges[1] in (BARRIER, MIRROR):
+        domain.high = outline.edges.high
+    if outline.has_levels and not (anywhere or drop):
+        stop_past_levels(task, &domain, moved, wander, distance)
+    return domain
+
+
+cdef Span with_dividends(const Task* task, const Outline* outline, Span kinks) noexcept nogil:
+    """Before a dividend, a kink lies at a higher spot. Net of escrowed dividends, a strike lies lower until expiry."""
+    cdef const Life* life = &task.life
+    if not pays_dividends(life) or kinks.low > kinks.high or (task.frame.escrowed and not outline.chooses):
+        return kinks
+    cdef double share = larger(life.cash, life.shortfall) / outline.strike
+    cdef Span moves = Span(log_of(1 - share), 0) if task.frame.escrowed else Span(0, log((1 + share) / life.keep))
+    moves = between_states(&task.frame, moves.low, moves.high)
+    return Span(kinks.low + moves.low, kinks.high + moves.high)
+
+
+cdef void stop_past_levels(const Task* task, Span* domain, Span moved, double wander, double distance) noexcept nogil:
+    """If every date overwrites what lies beyond a level, the grid need only cover one gap's travel past it."""
+    cdef const Row* row = &task.row
+    cdef const Event* event
+    cdef const Numbers* dates = NULL
+    cdef Span inside = Span(-FAR, FAR)
+    cdef int e
+    for e in range(row.event_count if row.first_state == row.last_state else 0):
+        event = &row.events[e]
+        if not event.live or (waits_for_expiry(row, event) and event.clause.action != RESET):
+            continue
+        if is_continuous(event) and is_plain_option(event) and task.shape.kernel == UNIFORM_WITH_FLOOR:
+            continue
+        dates = dates if dates else &event.clause.dates
+        if not dates.count or dates.count != event.clause.dates.count or dates.values != event.clause.dates.values:
+            return
+        if not (event.clause.action == RESET or (event.clause.action == PAY and event.clause.then == END)):
+            return
+        if is_near(event.region.low) != is_near(event.region.high):
+            close_in(&inside, event.region, is_near(event.region.low))
+    cdef double margin = (distance + 1) * sqrt(task.life.longest_gap)
+    margin += wander if has_curves(&row.book.dynamics) else wander * task.life.longest_gap / task.life.variance
+    domain.low = larger(domain.low, smaller(inside.low - moved.high, 0) - margin)
+    domain.high = smaller(domain.high, larger(inside.high - moved.low, 0) + margin)
+
+
+cdef double first_boundary(const Task* task, const Outline* outline) noexcept nogil:
+    """Where a plain put's exercise boundary starts at expiry, or far below if there is no telling."""
+    cdef int own = numeraire(&task.frame)
+    cdef double rate = task.life.accrued[own], other = task.life.accrued[1 - own]
+    if task.shape.kernel != UNIFORM_WITH_FLOOR or not is_steady(task) or not is_near(outline.floor.kink):
+        return -FAR
+    return outline.floor.kink + (log_of(rate / other) if other > rate else 0)
+
+
+cdef void trim(
+    const Task* task, const Outline* outline, Span* domain, Span starts, Span reach, double distance
+) noexcept nogil:
+    """Under a strong drift, paths neither stray far against it nor come back from far along it."""
+    cdef double drift = drift_of(task), variance = task.life.variance, feature, rising, falling, room = 0
+    cdef Span features = starts
+    cdef int k
+    if outline.has_levels:  # reflected paths try again and again, and a level makes the edges' errors grow
+        distance = sqrt(distance**2 + 6 * log(1 + fabs(drift) / task.scale.deviation) + 2 * fabs(carry_of(task)))
+    if task.life.kinks > 1:
+        room = 4 * sqrt(task.life.longest_gap)
+    rising = larger(against_drift(task, drift, distance), room)
+    falling = larger(against_drift(task, -drift - variance * outline.has_levels, distance), room)
+    for k in range(2 * task.row.event_count if outline.has_levels else 0):
+        feature = early_level(&task.row, k)
+        if reach.low < feature < reach.high + variance:
+            widen(&features, feature)
+    if reach.low < outline.kinks.high and outline.kinks.low < reach.high + variance:
+        widen(&features, larger(outline.kinks.low, reach.low))
+        widen(&features, smaller(outline.kinks.high, reach.high + variance))
+    if outline.resets:
+        starts = features
+    domain.low = larger(domain.low, starts.low - rising)
+    domain.high = smaller(domain.high, smaller(features.high + rising, starts.high + falling))
+    if not outline.chooses:
+        domain.low = larger(domain.low, features.low - falling)
+    elif task.shape.kernel == UNIFORM_WITH_FLOOR and outline.floor.first_date == 0 and not task.part.spread:
+        if task.row.date_count == 2 and is_near(outline.floor.kink):
+            feature = perpetual_boundary(task, outline.floor.kink)
+            room = smaller(task.scale.deviation / 2, rising / 4)
+            domain.low = larger(domain.low, smaller(feature, 0) - room)
+            if feature > room:
+                domain.high = smaller(domain.high, room)
+
+
+cdef inline double perpetual_boundary(const Task* task, double strike) noexcept nogil:
+    """Below this a put is exercised however long it has to run: its value above falls as a power of X."""
+    cdef double drift = drift_of(task), rate = task.life.accrued[numeraire(&task.frame)], variance = task.life.variance
+    cdef double root = sqrt(drift * drift + 2 * rate * variance)
+    cdef double power = (drift + root) / variance if drift > 0 else 2 * rate / larger(root - drift, 1e-300)
+    return strike + log_of(power / (1 + power))

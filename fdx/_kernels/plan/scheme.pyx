@@ -1,0 +1,112 @@
+# Which scheme and which step kernel a task gets, and what to expect of their convergence.
+
+from libc.string cimport memset
+
+from fdx._kernels.book cimport (
+    BDF3, BLACK_SCHOLES, CELL_AVERAGE, END, ESCROWED, EXPLICIT, HAT_AVERAGE, HIGH_ORDER, IMPLICIT, PADE, PAY, SDIRK2,
+    Book, Method,
+)
+
+
+cdef void choose_scheme(Task* task, const Outline* outline, bint irregular) noexcept nogil:
+    """`irregular` says that no smooth grid has a node on every mark."""
+    cdef const Book* book = task.row.book
+    cdef const Method* method = &book.method
+    cdef Shape* shape = &task.shape
+    cdef Convergence* convergence = &task.convergence
+    memset(shape, 0, sizeof(Shape))
+    shape.leg, shape.first_state, shape.last_state = task.row.leg - book.legs, task.row.first_state, task.row.last_state
+    shape.intervals = task.row.date_count - 1
+    shape.edges[0] = outline.edge_kinds[0]
+    shape.edges[1] = outline.edge_kinds[1]
+    shape.obstacles, shape.pins, shape.decays = outline.obstacles > 0, outline.pins, outline.penalty > 0
+    shape.varying = book.dynamics.local_vol
+    shape.varying |= book.dynamics.dividend_model == ESCROWED and task.life.cash > 0 and not task.frame.escrowed
+    shape.kernel, shape.smoothing, convergence.order, convergence.step_factor = GENERAL, HIGH_ORDER, 2, 2
+    if method.textbook:
+        follow_method(task, irregular)
+    elif irregular or shape.varying or outline.moving or outline.bands or (shape.obstacles and not outline.floor):
+        shape.scheme, shape.spacing = SDIRK2, IRREGULAR if irregular else MAPPED
+        if shape.obstacles or outline.timed or shape.intervals == 1 or method.keep_surface:
+            shape.grading = AT_START
+        shape.grading |= AT_END * book.dynamics.local_vol
+        if shape.obstacles or irregular or outline.bands:  # those would clip the ripples of the higher order
+            shape.smoothing = HAT_AVERAGE
+    else:
+        choose_fitted_kernel(task, outline)
+    shape.one_floor = outline.floor != NULL and not (method.textbook or method.general)
+    if outline.floor != NULL and shape.grading and shape.scheme != SDIRK2 and not method.keep_surface:
+        shape.free_steps = 2 * (not shape.pins or outline.floor.clause.state == shape.last_state > shape.first_state)
+    expect_convergence(task, outline)
+
+
+cdef void follow_method(Task* task, bint irregular) noexcept nogil:
+    cdef const Method* method = &task.row.book.method
+    cdef Shape* shape = &task.shape
+    shape.scheme, shape.smoothing = method.scheme, method.smoothing
+    shape.spacing = MAPPED if method.in_spot or method.concentration > 1 else EVEN
+    if method.listed.count or irregular:
+        shape.spacing = IRREGULAR
+    if method.tree:
+        shape.kernel = LATTICE
+    elif method.scheme in (EXPLICIT, IMPLICIT):
+        task.convergence.step_factor = 4
+    elif shape.obstacles and not one_grid(method):
+        shape.grading = AT_START
+    if shape.smoothing == BLACK_SCHOLES and not method.tree:  # BDF2's second step still reads the payoff
+        shape.smoothing = HIGH_ORDER
+    if shape.smoothing == HIGH_ORDER and shape.spacing == IRREGULAR:
+        shape.smoothing = CELL_AVERAGE
+
+
+cdef void choose_fitted_kernel(Task* task, const Outline* outline) noexcept nogil:
+    cdef Shape* shape = &task.shape
+    shape.fitted = True
+    shape.grading = AT_START if shape.obstacles or outline.timed or task.row.book.method.keep_surface else 0
+    shape.scheme = BDF3 if shape.grading else PADE
+    task.convergence.order = 3 if shape.grading or shape.decays or outline.pins_lead_on else 4
+    if task.row.book.method.general:
+        task.convergence.order = 2 if shape.obstacles else task.convergence.order
+    elif shape.obstacles and has_one_region(task, outline):
+        shape.kernel = UNIFORM_WITH_FLOOR
+    elif not (shape.obstacles or shape.pins or shape.decays):
+        shape.kernel = UNIFORM
+
+
+cdef bint has_one_region(const Task* task, const Outline* outline) noexcept nogil:
+    """With a rate that is not negative, a put's exercise region is one interval that reaches down to zero. Dated events
+    leave it so if they only end the put where it is out of the money, or say again what it pays."""
+    cdef const Row* row = &task.row
+    cdef const Event* event
+    cdef int e
+    if row.first_state < row.last_state or task.life.least_rate[numeraire(&task.frame)] < 0:
+        return False
+    for e in range(row.event_count):
+        event = &row.events[e]
+        if not event.live or event == outline.floor:
+            continue
+        if is_continuous(event) or event.clause.then != END or changes_with_time(event.clause) or row.book.payoff.count:
+            return False
+        if event.terms.cash == outline.floor.terms.cash and event.terms.shares == outline.floor.terms.shares:
+            if is_plain_option(event) or (waits_for_expiry(row, event) and event.region.high <= outline.floor.kink):
+                continue
+        if event.clause.action != PAY or event.region.low < outline.floor.kink or range_of_payment(event).low < 0:
+            return False
+    return True
+
+
+cdef void expect_convergence(Task* task, const Outline* outline) noexcept nogil:
+    cdef const Book* book = task.row.book
+    cdef const Shape* shape = &task.shape
+    cdef Convergence* convergence = &task.convergence
+    convergence.rough = <bint>(
+        book.method.textbook or outline.moving or (shape.obstacles and not shape.one_floor)
+        or (shape.varying and not book.dynamics.table.rows)
+        or (task.life.cash and can_run_dry(task, 3.5))
+    )
+    convergence.caution = 1
+    # Each date unsettles the boundary, and so may a level.
+    if shape.obstacles and (shape.intervals > 1 or shape.decays):
+        convergence.caution = 2
+    if book.method.textbook and outline.chooses:  # nothing places the boundary between nodes
+        convergence.caution = 3

@@ -1,0 +1,196 @@
+# A row's dates: all the times at which something happens, in order.
+
+from libc.math cimport INFINITY, exp, fabs, log
+
+from fdx._kernels.book cimport HOLDER, PROPORTIONAL, Book, Dynamics, Leg, Numbers, cell
+
+cdef extern from *:
+    """
+    #define SAME_DATE 1e-11
+    """
+    const double SAME_DATE  # dates closer than this fraction of the life are one date
+
+cdef enum:
+    MOST_RETURNS = 8  # more of them would cost more steps than they save
+
+
+cdef Py_ssize_t most_entries(const Book* book, const Leg* leg) noexcept nogil:
+    cdef Py_ssize_t count = 2 + MOST_OWN_DATES + book.stops.count + book.dynamics.dividend_count
+    cdef int e
+    for e in range(leg.clause_count):
+        count += max(leg.clauses[e].dates.count, 2)
+    return count
+
+
+cdef void sort_entries(Entry* entries, Py_ssize_t count) noexcept nogil:
+    """By time, and then by event. Shell's sort needs no memory, and is quick on a few entries."""
+    cdef Py_ssize_t gap = 1, i, j
+    cdef Entry entry
+    while 9 * gap < count:
+        gap = 3 * gap + 1
+    while gap:
+        for i in range(gap, count):
+            entry, j = entries[i], i
+            while j >= gap and (
+                entries[j - gap].time > entry.time
+                or (entries[j - gap].time == entry.time and entries[j - gap].event > entry.event)
+            ):
+                entries[j], j = entries[j - gap], j - gap
+            entries[j] = entry
+        gap //= 3
+
+
+cdef inline Entry* note(Entry* entry, double time, double amount, int event, double expiry) noexcept nogil:
+    """Returns the place for the next entry. A time after expiry gets none."""
+    entry[0] = Entry(smaller(time, expiry), amount, event)
+    return entry + (time <= expiry * (1 + SAME_DATE))
+
+
+cdef Py_ssize_t gather_entries(Row* row) noexcept nogil:
+    cdef const Dynamics* dynamics = &row.book.dynamics
+    cdef double expiry = row.terms.expiry, time, amount
+    cdef Entry* entry = note(row.entries, 0, 0, NO_EVENT, expiry)
+    cdef const Numbers* dates
+    cdef Event* event
+    cdef Py_ssize_t k
+    cdef int e
+    for e in range(row.event_count):
+        event, dates = &row.events[e], &row.events[e].clause.dates
+        event.first_date = event.last_date = -1
+        event.live &= event.terms.start <= expiry * (1 + SAME_DATE)
+        if not event.live:
+            continue
+        for k in range(dates.count):
+            entry = note(entry, dates.values[k] if dates.values else expiry * (k + 1) / dates.count, 0, e, expiry)
+        if not dates.count:
+            entry = note(entry, event.terms.start, 0, e, expiry)
+        if event.clause.continuous:
+            entry = note(entry, smaller(event.terms.end, expiry), 0, e, expiry)
+    for k in range(dynamics.dividend_count):
+        time, amount = cell(&dynamics.dividend_times[k], row.index), cell(&dynamics.dividend_amounts[k], row.index)
+        if time > 0 and amount > 0:  # today's is already out of the spot, so no later one may count as today's
+            entry = note(entry, larger(time, 2 * SAME_DATE * expiry), amount, DIVIDEND, expiry)
+    for k in range(count_up_to(row.book.stops.values, row.book.stops.count, expiry)):
+        entry = note(entry, row.book.stops.values[k], 0, NO_EVENT, expiry)
+    for k in range(row.own_date_count):
+        entry = note(entry, row.own_dates[k], 0, NO_EVENT, expiry)
+    return note(entry, expiry, 0, NO_EVENT, expiry) - row.entries
+
+
+cdef void lay_timeline(Row* row) noexcept nogil:
+    cdef Py_ssize_t count = gather_entries(row), start = 0, stop, k
+    cdef double expiry = row.terms.expiry, slack = SAME_DATE * expiry
+    cdef Entry* entries = row.entries
+    cdef Date* date = row.dates
+    cdef int e
+    sort_entries(entries, count)
+    while start < count:
+        date.time, stop = entries[start].time, start + 1
+        if date.time >= expiry - 2 * slack:
+            date.time, stop = expiry, count
+        while stop < count and entries[stop].time <= date.time + slack:
+            stop += 1
+        if entries[start].time != entries[stop - 1].time:
+            for k in range(start, stop):
+                entries[k].time = date.time
+            sort_entries(entries + start, stop - start)
+        fill_date(row, date, start, stop)
+        date, start = date + 1, stop
+    row.date_count = date - row.dates
+    for e in range(row.event_count):
+        row.events[e].live &= row.events[e].first_date >= 0
+    for k in range(row.date_count if row.book.dynamics.dividend_count else 0):
+        if is_dividend(row.dates[k].drop):
+            row.dates[k].kinks |= dividend_cuts(row, k)
+
+
+cdef void fill_date(Row* row, Date* date, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef int index = date - row.dates
+    cdef const Entry* entry
+    cdef Event* event
+    cdef Py_ssize_t k
+    date.rates = mean_rates(&row.book.dynamics, &row.terms, (date - 1).time if index else 0, date.time)
+    date.drop, date.kinks, date.first_entry = Drop(1, 0), date.time == row.terms.expiry, start
+    for k in range(start, stop):
+        entry = &row.entries[k]
+        date.first_entry += entry.event < 0
+        if entry.event == DIVIDEND and row.book.dynamics.dividend_model == PROPORTIONAL:
+            date.drop.keep *= 1 - entry.amount
+        elif entry.event == DIVIDEND:
+            date.drop.cash += entry.amount
+        elif entry.event >= 0:
+            event = &row.events[entry.event]
+            event.first_date, event.last_date = index if event.first_date < 0 else event.first_date, index
+            date.kinks |= has_level(event) or (is_choice(event) and not event.clause.continuous)
+    date.entry_count = stop - date.first_entry
+
+
+cdef bint dividend_cuts(const Row* row, int date) noexcept nogil:
+    """Whether this date's dividend may take the spot through a lower barrier, or the holder take shares before it."""
+    cdef const Event* event
+    cdef int e
+    for e in range(row.event_count):
+        event = &row.events[e]
+        if runs_in(event, date) and (event.terms.below < INFINITY or event.clause.below_at.count):
+            return True
+        if runs_in(event, date) and event.clause.action == HOLDER:
+            if event.terms.shares > 0 or event.clause.pays_payoff:
+                return True
+    return False
+
+
+cdef inline bint happens_on(const Row* row, int e, int date) noexcept nogil:
+    cdef const Event* event = &row.events[e]
+    if not (event.live and event.first_date <= date <= event.last_date):
+        return False
+    if event.clause.continuous or date in (event.first_date, event.last_date):
+        return True
+    cdef const Entry* entries = row.entries + row.dates[date].first_entry
+    cdef int low = 0, high = row.dates[date].entry_count, middle
+    while low < high:
+        middle = (low + high) // 2
+        if entries[middle].event == e:
+            return True
+        low, high = middle + 1 if entries[middle].event < e else low, high if entries[middle].event < e else middle
+    return False
+
+
+cdef inline double within_interval(const Row* row, int date, double time) noexcept nogil:
+    """Keeps a time off both ends of the interval up to a date, where a function of time may jump."""
+    cdef double slack = SAME_DATE / 2 * row.terms.expiry
+    return clamp(time, row.dates[date - 1].time + slack, row.dates[date].time - slack)
+
+
+cdef void add_returns(Row* row, const Event* put) noexcept nogil:
+    """Nobody exercises a put just before a cash dividend. Further back, the interest on the strike outweighs it, and
+    the whole exercise region returns in one instant. That is a kink in time, so the nearest few become dates."""
+    cdef double worth = 1, length, rate, wait  # `worth` is of the put deep in the money, plus the spot, per strike
+    cdef double* found = row.own_dates + row.own_date_count
+    cdef int count = 0, k
+    for k in range(put.last_date, put.first_date, -1):
+        length, rate = row.dates[k].time - row.dates[k - 1].time, row.dates[k].rates.rate
+        worth -= row.dates[k].drop.cash * put.terms.shares / put.terms.cash
+        wait = log(worth) / rate if rate > 0 else INFINITY
+        if 1e-3 < wait / length < 1:
+            found[count % MOST_RETURNS], count = row.dates[k].time - wait, count + 1
+        worth = larger(worth * exp(-rate * length), 1)
+    row.own_date_count += min(count, <int>MOST_RETURNS)
+
+
+cdef bint add_knots(Row* row, double least_jump) noexcept nogil:
+    """Make dates of the knots at which a forward rate or a variance jumps by more than this, unless they are too many.
+    Steps integrate over the other knots. Returns whether they were too many."""
+    cdef const Dynamics* dynamics = &row.book.dynamics
+    cdef double time = next_knot_of_any(dynamics, 0), jump
+    cdef Rates before = mean_rates(dynamics, &row.terms, 0, 0), after
+    cdef int count = 0
+    while time < row.terms.expiry:
+        after = mean_rates(dynamics, &row.terms, time, time)
+        jump = fabs(after.rate - before.rate) + fabs(after.div_yield - before.div_yield)
+        if jump > least_jump or fabs(after.variance - before.variance) > 1e-9 * after.variance:
+            if count == MOST_OWN_DATES - MOST_RETURNS:
+                return True
+            row.own_dates[row.own_date_count + count], count = time, count + 1
+        before, time = after, next_knot_of_any(dynamics, time)
+    row.own_date_count += count
+    return False

@@ -1,0 +1,93 @@
+# How wrong the result of the last three levels may still be, and whether another level can be had.
+
+from libc.math cimport INFINITY, fabs, ldexp
+
+from fdx._kernels.book cimport SDIRK2, Book
+
+cdef double MOST_WORK = 2.5e8  # node updates of the fastest kernel, on one level: about a second
+cdef double MOST_STEPS = 1e7
+
+
+cdef struct Levels:
+    # One quantity on the last three levels.
+    double fine, middle, coarse
+
+
+cdef inline double extrapolated(int order, double fine, double coarse) noexcept nogil:
+    return fine + (fine - coarse) / ((1 << order) - 1)
+
+
+cdef inline double spread(const Task* task, bint rough, Levels levels) noexcept nogil:
+    """How far an extrapolation from three levels may be off. The last two extrapolations can agree by chance, so
+    the last change counts too; where convergence is rough, so does the one before."""
+    cdef int order = task.convergence.order
+    cdef double change = fabs(levels.fine - levels.middle)
+    cdef double disagreement = fabs(
+        extrapolated(order, levels.fine, levels.middle) - extrapolated(order, levels.middle, levels.coarse)
+    )
+    if rough:
+        return larger(1.5 * disagreement, larger(change / 2, fabs(levels.middle - levels.coarse) / 8))
+    if task.shape.scheme == SDIRK2:  # extrapolation removes nearly all of its error
+        return larger(disagreement, change / 10)
+    return larger(disagreement / 2, change / ((1 << order) - 1))
+
+
+cdef inline bint is_rough(const Task* task, int level, const Reading* r) noexcept nogil:
+    return task.convergence.rough or r[0].erratic or spacing_near_spot(task, level) > task.convergence.resolved
+
+
+cdef double price_error(const Task* task, int level, const Reading* r) noexcept nogil:
+    """From the readings of three levels, the finest first. In money."""
+    cdef const Book* book = task.row.book
+    cdef const Worth* fine = &r[0].worth
+    cdef const Worth* middle = &r[1].worth
+    cdef const Worth* coarse = &r[2].worth
+    cdef double spacing = spacing_near_spot(task, level), spot = task.row.terms.spot, slope, rival
+    cdef bint rough = is_rough(task, level, r)
+    cdef double error = spread(task, rough, Levels(fine.value, middle.value, coarse.value))
+    # An error that happens to cross zero at the spot still shows in the slope.
+    if fine.settled == middle.settled == coarse.settled and (task.shape.spacing == EVEN or not book.method.textbook):
+        slope = spread(task, rough, Levels(fine.delta, middle.delta, coarse.delta))
+        error = larger(error, 0.3 * larger(task.convergence.length, spacing) * spot * slope)
+    if fine.rival == fine.rival:  # a choice today may have gone the wrong way
+        rival = spread(task, rough, Levels(fine.rival, middle.rival, coarse.rival))
+        error = larger(rival + fabs(fine.rival - middle.rival) - fabs(fine.value - fine.rival), error)
+    # Near an exercise boundary the error is erratic.
+    error *= larger(task.convergence.caution, 2 if fine.near_boundary or middle.near_boundary else 1)
+    if book.method.in_spot and spacing > smaller(task.scale.deviation, 1) / 4:
+        error = larger(error, task.scale.size * spot)
+    if book.method.keep_surface:
+        error = larger(error, fabs(fine.value - middle.value) / 4)
+    return error + fine.doubt
+
+
+cdef inline double rounding(const Task* task, int level, double value) noexcept nogil:
+    """Rounding in the matrices grows as the square of the nodes that diffusion crosses."""
+    cdef double nodes = task.shape.cells << level
+    return 2e-16 * (100 + nodes * nodes / 30) * (fabs(value) + task.scale.size * task.row.terms.spot)
+
+
+cdef inline double work_on(const Task* task, int level) noexcept nogil:
+    cdef const Shape* shape = &task.shape
+    cdef double steps = ldexp(shape.steps, level * (task.convergence.step_factor // 2)) * shape.intervals
+    cdef double nodes = ldexp(shape.cells, level) * (shape.last_state - shape.first_state + 1)
+    if steps > 4 * MOST_STEPS:
+        return INFINITY
+    return stages_a_step(shape.scheme) * steps * nodes * (GENERAL_WORK if shape.kernel == GENERAL else 1)
+
+
+cdef inline size_t march_room(int states) noexcept nogil:
+    """The bytes for a march's arrays. Two states may have the finest grid, and any number an eighth of it."""
+    return max(room_for(arrays_for(2, True), MOST_CELLS + 1), room_for(arrays_for(states, True), MOST_CELLS // 8 + 1))
+
+
+cdef bint can_refine(const Task* task, int level) noexcept nogil:
+    """Whether the level after this one is within the limits of memory and of work."""
+    cdef const Shape* shape = &task.shape
+    cdef Py_ssize_t cells = <Py_ssize_t>shape.cells << (level + 1)
+    cdef size_t arrays = arrays_for(shape.last_state - shape.first_state + 1, shape.kernel == GENERAL)
+    if cells > MOST_CELLS or room_for(arrays, cells + 1) > march_room(task.row.leg.state_count):
+        return False
+    if task.row.book.method.keep_surface and cells > 2048 and level >= 2:
+        return False
+    return work_on(task, level + 1) <= (MOST_WORK if level >= 2 else 1e100)

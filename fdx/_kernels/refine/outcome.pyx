@@ -1,0 +1,134 @@
+# From the readings of a leg's last levels to its price and its Greeks.
+
+from libc.math cimport INFINITY, NAN, ceil, exp, fabs, isfinite
+
+from fdx._kernels.book cimport (
+    DELTA, GAMMA, GREEK_COUNT, NEGATIVE_WEIGHTS, OK, RHO, THETA, TOL_NOT_MET, UNSTABLE, VEGA, YIELD_RHO, Book, Outcome,
+)
+
+
+cdef Worth final_worth(const Task* task, Bump bump) noexcept nogil:
+    """Of the payment that was left off the grid."""
+    cdef const Row* row = &task.row
+    cdef Worth worth = worthless()
+    cdef double expiry = row.terms.expiry
+    if not (row.final.constant or row.final.slope):
+        return worth
+    worth.delta = row.final.slope * task.life.keep * exp(-task.life.accrued[1] - bump.div_yield * expiry)
+    worth.value = row.final.constant * exp(-task.life.accrued[0] - bump.rate * expiry)
+    worth.value += worth.delta * (row.terms.spot - (dividends_today(row, bump) if task.life.cash else 0))
+    worth.theta = theta_of(row, mean_rates(&row.book.dynamics, &row.terms, 0, 0), &worth)
+    return worth
+
+
+cdef inline double best_of(const Task* task, int level, Levels levels) noexcept nogil:
+    return extrapolated(task.convergence.order, levels.fine, levels.middle) if level else levels.fine
+
+
+cdef bint conclude_price(const Task* task, int level, const Reading* r, double error, Outcome* outcome) noexcept nogil:
+    """Returns whether the claim is exercised today."""
+    cdef const Row* row = &task.row
+    cdef Worth final = final_worth(task, Bump(0, 0, 0))
+    cdef double value = r[0].worth.value
+    cdef bint exercised = r[0].worth.settled, fixed = one_grid(&row.book.method)
+    if not exercised:
+        value = best_of(task, level, Levels(value, r[1].worth.value, 0))
+        value = clamp(value, task.limits.bounds.low, task.limits.bounds.high) if value == value else value
+    value += final.value
+    if task.limits.exercise.value > value:
+        value, exercised = task.limits.exercise.value, True
+    outcome.price, outcome.error = value, error + 2e-16 * (fabs(value) + fabs(row.final.constant))
+    outcome.nodes, outcome.steps, outcome.iterations = (task.shape.cells << level) + 1, r[0].steps, r[0].iterations
+    outcome.status = r[0].status if r[0].status != NEGATIVE_WEIGHTS or fixed else <int>OK
+    if not outcome.status and not (isfinite(value) and (fixed or outcome.error <= row.terms.tol)):
+        outcome.status = <int>TOL_NOT_MET
+    return exercised
+
+
+cdef int conclude_greeks(
+    const Task* task, int level, const Reading* r, const Bumps* bumps, bint exercised, Outcome* outcome
+) noexcept nogil:
+    """Returns 0 if those that were asked for are accurate enough, 1 if they are not, and 2 if they are far from it."""
+    cdef const Book* book = task.row.book
+    cdef Worth final = final_worth(task, Bump(0, 0, 0))
+    cdef const Worth* paid = &r[0].worth if r[0].worth.settled else &task.limits.exercise
+    cdef double value, error, allowed
+    cdef Levels levels
+    cdef Bump bump
+    cdef int greek, verdict = 0
+    for greek in range(GREEK_COUNT):
+        outcome.greeks[greek] = outcome.greek_errors[greek] = 0
+        if greek >= VEGA and not book.asked[greek]:
+            continue
+        if exercised:
+            outcome.greeks[greek] = paid.delta if greek == DELTA else paid.gamma if greek == GAMMA else 0
+        if r[0].worth.clearly_settled and r[1].worth.clearly_settled and not one_grid(&book.method):
+            continue
+        levels = greek_on_levels(task, greek, r, bumps)
+        value = levels.fine if r[1].worth.settled and greek < VEGA else best_of(task, level, levels)
+        error = greek_error(task, greek, level, r, bumps, levels) if level >= 2 else NAN
+        if exercised:
+            error += fabs(value - outcome.greeks[greek]) * (not r[0].worth.settled)
+            value = outcome.greeks[greek]
+        elif greek > VEGA and (task.row.final.constant or task.row.final.slope):
+            bump = Bump(0, 1e-5 * (greek == RHO), 1e-5 * (greek == YIELD_RHO))
+            outcome.greeks[greek] = (
+                final_worth(task, bump).value - final_worth(task, Bump(0, -bump.rate, -bump.div_yield)).value
+            )
+            outcome.greeks[greek] = value + outcome.greeks[greek] / 2e-5
+        else:
+            outcome.greeks[greek] = value
+        outcome.greek_errors[greek] = error + unseen_in_greek(task, greek, level, r, bumps, value)
+        if book.asked[greek] and level >= 2:
+            allowed = relative_accuracy(task)
+            if error > allowed * larger(fabs(outcome.greeks[greek]), natural_size(task, greek) / 10):
+                verdict = verdict or 1
+            if error > 10 * allowed * larger(fabs(outcome.greeks[greek]), natural_size(task, greek)) and greek != GAMMA:
+                verdict = 2
+    if r[0].status == UNSTABLE:
+        for greek in range(THETA, GREEK_COUNT):
+            outcome.greeks[greek] = NAN
+    elif not exercised:
+        keep_greeks_in_bounds(task, outcome, &final)
+    return verdict
+
+
+cdef void keep_greeks_in_bounds(const Task* task, Outcome* outcome, const Worth* final) noexcept nogil:
+    """And add those of the payment that was left off the grid."""
+    cdef const Limits* limits = &task.limits
+    cdef Worth worth = worthless()
+    cdef double steepest
+    worth.value = outcome.price - final.value
+    worth.delta = outcome.greeks[<int>DELTA]
+    worth.gamma = outcome.greeks[<int>GAMMA]
+    worth.theta = outcome.greeks[<int>THETA]
+    if limits.convex:
+        steepest = larger(0, -task.life.least_rate[1] * task.row.terms.expiry)
+        worth.delta = limits.convex * clamp(limits.convex * worth.delta, 0, exp(steepest) if steepest else 1)
+        if limits.convex > 0 or not can_run_dry(task, 9):
+            worth.gamma = larger(worth.gamma, 0)
+    if limits.proportional:
+        worth.delta, worth.gamma = worth.value / task.row.terms.spot, 0
+        worth.theta = theta_of(&task.row, mean_rates(&task.row.book.dynamics, &task.row.terms, 0, 0), &worth)
+    outcome.greeks[<int>DELTA], outcome.greeks[<int>GAMMA] = worth.delta + final.delta, worth.gamma
+    outcome.greeks[<int>THETA] = smaller(worth.theta + final.theta, 0 if limits.loses_with_time else INFINITY)
+
+
+cdef double stable_steps(const Task* task, double load) noexcept nogil:
+    """With dates, rounding may leave an interval one step short of its share."""
+    cdef const Row* row = &task.row
+    cdef double needed = load * task.shape.steps * (1 - 1e-10), shortest = INFINITY
+    cdef int date
+    for date in range(1, row.date_count if row.date_count > 2 else 0):
+        shortest = smaller(shortest, row.dates[date].time - row.dates[date - 1].time)
+    return smaller(ceil(needed * (1 + smaller(row.terms.expiry / shortest / needed, 1))), 2e9)
+
+
+cdef void add_leg(Outcome* total, const Outcome* leg, double sign) noexcept nogil:
+    cdef int greek
+    total.price, total.error = total.price + sign * leg.price, total.error + leg.error
+    total.nodes, total.steps = larger(total.nodes, leg.nodes), larger(total.steps, leg.steps)
+    total.status, total.iterations = larger(total.status, leg.status), total.iterations + leg.iterations
+    for greek in range(GREEK_COUNT):
+        total.greeks[greek] += sign * leg.greeks[greek]
+        total.greek_errors[greek] += leg.greek_errors[greek]
