@@ -94,7 +94,7 @@ def carry(market, times):
 
 def windows(dates, expiry=None):
     """A schedule of any kind as (start, end) pairs."""
-    if hasattr(dates, "start"):
+    if isinstance(dates, fdx.During):
         return [(dates.start, dates.end)]
     if isinstance(dates, str):
         return [(0.0, expiry)] if dates == "continuous" else []
@@ -104,9 +104,9 @@ def windows(dates, expiry=None):
 
 
 def sheet_of(contract, market):
-    if hasattr(contract, "events"):
+    if isinstance(contract, fdx.Claim):
         return _claim(contract)
-    if hasattr(contract, "knock"):
+    if isinstance(contract, fdx.Barrier):
         return _barrier(contract, market)
     if isinstance(contract, fdx.ProportionalStep):
         sheet, lower, upper = _option(contract.option), contract.lower or -1.0, contract.upper or np.inf

@@ -7,10 +7,10 @@
 import json
 from pathlib import Path
 
-from claim_terms import Barrier, Choice, Claim, During, When
 from combinations import Dice, Pieces, draw_levels, draw_market, draw_option, draw_rebate, short
 
 import fdx
+from fdx import Barrier, Choice, Claim, During, When
 
 STATES = ("live", "second", "third", "fourth", "fifth")
 

@@ -6,13 +6,13 @@ import closed_forms
 import numpy as np
 import pytest
 import verdicts
-from claim_terms import Barrier, Claim, During, When
 from combinations import Dice, Pieces
 from plain_grid import FIGURES, allowances, judge
 from random_claims import reference_claims
 from reference_books import load
 
 import fdx
+from fdx import Barrier, Claim, During, When
 
 
 def with_closed_form(seed):

@@ -23,5 +23,5 @@ def test_book_is_within_tol_and_its_estimate_is_honest(name, fraction):
     error = np.maximum(abs(price - joined(groups, "expected")) - joined(groups, "expected_error"), 0)
     assert np.mean(error <= tol) >= 0.995
     assert (error <= 3 * tol).all()
-    assert np.mean(error <= estimate + tol / 10) >= 0.95
+    assert np.mean(error <= estimate + 1e-12 * joined(groups, "spot")) >= 0.95
     assert (estimate <= tol).all()

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from random_contracts import KINDS, draw
+from random_contracts import KINDS, ROUNDING, draw
 
 import fdx
 
@@ -14,4 +14,4 @@ def test_price_is_within_tol_and_estimate_covers_the_error(name, fraction):
     result = fdx.price(contract, market, tol=fraction * scale)
     miss = abs(result.price - truth)
     assert (miss <= fraction * scale).all()
-    assert np.mean(miss <= result.error + fraction * scale / 10) >= 0.99
+    assert np.mean(miss <= result.error + ROUNDING * np.maximum(scale, abs(truth))) >= 0.99

@@ -71,7 +71,7 @@ def load(book):
 
 def verdict_on(contract, market):
     """A claim may have five states, so it is given more work."""
-    return judge(contract, market, scale_of(contract, market), work=6e6 if hasattr(contract, "events") else 2e6)
+    return judge(contract, market, scale_of(contract, market), work=6e6 if isinstance(contract, fdx.Claim) else 2e6)
 
 
 def store(book, seeds):
