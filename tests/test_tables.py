@@ -283,3 +283,10 @@ def test_implied_volatilities_return_to_those_that_made_the_quotes(heading):
         "quote must be given",
     ]
     assert result.vol[0] == fdx.implied_vol(PUT, MARKET, quotes[0]).vol
+
+
+@pytest.mark.parametrize("greeks", ["gamma", "all"])
+def test_the_greeks_asked_for_are_those_of_price(greeks):
+    found = fdx.price_table(table({"exercise": "american"}), greeks=greeks)
+    wanted = fdx.price(AMERICAN, MARKET, greeks=greeks)
+    assert (found.gamma[0], found.theta[0]) == (wanted.gamma, wanted.theta)

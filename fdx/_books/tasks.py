@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 PAIRED = ("delta", "gamma", "vega")
 ESTIMATED = (*PAIRED, "theta", "rho")  # the Greeks that come with an estimate of their error
+TWO_ASSETS_ONLY = ("cross_gamma", "correlation_sensitivity")
 BUMPED = ("vega", "rho", "correlation_sensitivity")
 REASONS = DOUBTS | {
     Status.INVALID_INPUT: "the row's values are out of range",
@@ -98,20 +99,21 @@ class Pricing(Task):
     def __post_init__(self) -> None:
         super().__post_init__()
         names = [self.greeks] if isinstance(self.greeks, str) else self.greeks or ()
-        asked = {word("greeks", name, (*FREE_GREEKS, "cross_gamma", *BUMPED, "all")) for name in names}
-        self.greeks = [name for name in BUMPED if name in asked or "all" in asked]
+        known = (*FREE_GREEKS, "cross_gamma", *BUMPED)
+        asked = {word("greeks", name, (*known, "all")) for name in names}
+        self.greeks = [name for name in known if name in asked or "all" in asked]
 
     def outputs(self, columns: Collection[str]) -> list[str]:
         names = ["price", "error", "delta", "delta2", "gamma", "gamma2", "cross_gamma", "theta"]
-        for greek in self.greeks:
+        for greek in filter(self.greeks.__contains__, BUMPED):
             names += [greek, greek + "2"] if greek in PAIRED else [greek]
         if "spot2" not in columns:
-            names = [name for name in names if not name.endswith(("2", "cross_gamma", "correlation_sensitivity"))]
+            names = [name for name in names if not name.endswith(("2", *TWO_ASSETS_ONLY))]
         names += [f"{name}_error" for name in names if name.removesuffix("2") in ESTIMATED]
         return [*names, "status", "nodes", "steps"]
 
     def solve(self, contract: Any, market: Any, given: dict[str, Any], advance: Any) -> dict[str, Any]:
-        greeks = [name for name in self.greeks if name != "correlation_sensitivity" or "spot2" in given]
+        greeks = [name for name in self.greeks if name not in TWO_ASSETS_ONLY or "spot2" in given]
         job, pricer = prepare(contract, market, given.get("tol", self.tol), greeks, self.method, "flag", True)
         return run(pricer, job, self.threads, advance, self.executor)
 

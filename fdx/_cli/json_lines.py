@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from fdx._books.tasks import REASONS
+from fdx._books.tasks import REASONS, TWO_ASSETS_ONLY
 from fdx._cli.decoding import Source, Unreadable, blocks
 from fdx._cli.tally import Tally
 from fdx._contracts.base import Contract
@@ -136,7 +136,7 @@ class Desk:
         return value
 
     def _greeks(self, line: dict[str, Any], market: HasToday) -> Any:
-        paired = () if isinstance(market, TwoAssetMarket) else ("cross_gamma", "correlation_sensitivity")
+        paired = () if isinstance(market, TwoAssetMarket) else TWO_ASSETS_ONLY
         return line.get("greeks") or [name for name in self._options.greeks or () if name not in paired]
 
     def _results(self, result: Any) -> dict[str, Any]:
