@@ -126,6 +126,19 @@ def test_a_table_of_volatilities_keeps_its_slope_through_today():
     )
 
 
+def test_a_past_start_of_exercise_is_today():
+    put = fdx.Vanilla("put", 100, day(365), "american", exercise_from=day(-30))
+    assert fdx.price(put, MARKET).price == pytest.approx(6.09037, abs=1e-3)
+
+
+def test_a_lookback_with_past_dates_is_asked_for_its_extreme():
+    dates = [day(-30), day(73), day(365)]
+    with pytest.raises(ValueError, match="extreme must be given"):
+        fdx.price(fdx.Lookback("put", day(365), monitoring=dates), MARKET)
+    seasoned = fdx.price(fdx.Lookback("put", day(365), 110, monitoring=dates), MARKET)
+    assert seasoned.price == fdx.price(fdx.Lookback("put", 1.0, 110, monitoring=[0.2, 1.0]), MARKET).price
+
+
 def test_terms_that_run_along_dates_drop_out_with_them():
     class Note(Terms):
         _fields = ("dates", "levels", "coupon")

@@ -9,7 +9,7 @@ import numpy as np
 from fdx._arguments import Column, Schedule, numbers, schedule
 from fdx._contracts.during import During
 from fdx._problem import END, Event, Problem
-from fdx._terms import Rule, Terms, not_negative, within_life
+from fdx._terms import Rule, Terms, holds_dates, not_negative, within_life
 
 
 class Contract(Terms):
@@ -58,6 +58,12 @@ class Exercisable(OneAsset):
         if exercise != "american" and (type(exercise_from) is not float or exercise_from != 0):
             raise ValueError(f"exercise_from needs exercise='american', got exercise={exercise!r}")
         return {"exercise": exercise, "exercise_from": exercise_from}
+
+    def _in_years(self, terms: dict[str, Any], past: dict[str, Any]) -> Terms | None:
+        """A right to exercise that began on a past date holds from today."""
+        if holds_dates(self.exercise_from):
+            terms["exercise_from"] = np.maximum(terms["exercise_from"], 0.0)
+        return super()._in_years(terms, past)
 
     def _rules(self, market: Any) -> Iterator[Rule]:
         yield not_negative("expiry", self.expiry)

@@ -9,7 +9,7 @@ from fdx._arguments import Column, Schedule, numbers, schedule, side
 from fdx._contracts.base import CallOrPut, OneAsset, watched
 from fdx._curves import LocalVol
 from fdx._problem import END, Event, Problem
-from fdx._terms import Rule, not_negative, positive, within_life
+from fdx._terms import Rule, Terms, not_negative, positive, within_life
 
 
 class Lookback(CallOrPut, OneAsset):
@@ -45,6 +45,11 @@ class Lookback(CallOrPut, OneAsset):
     def _floating_side(self) -> Column:
         """+1 where the extreme is a minimum, as for a floating-strike call, and -1 where it is a maximum."""
         return self._side * (1.0 if self.strike is None else -1.0)
+
+    def _in_years(self, terms: dict[str, Any], past: dict[str, Any]) -> Terms | None:
+        if self.extreme is None and np.any(past.get("monitoring", False)):
+            raise ValueError("extreme must be given, since monitoring has dates before as_of")
+        return super()._in_years(terms, past)
 
     def _rules(self, market: Any) -> Iterator[Rule]:
         failure = "a Lookback reduces to one dimension only if its value scales with the spot, which fails with"
