@@ -13,7 +13,7 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 KERNELS = Path("fdx/_kernels")
-VECTOR_MODULES = ["one_asset", "two_asset"]
+VECTOR_MODULES = ["one_asset", "two_asset", "forward"]
 PLAIN_MODULES = ["fdx._kernels.search", "fdx._kernels.cpu", "fdx._kernels.binding", "fdx.capi"]
 CHECKED = os.environ.get("FDX_BUILD_CHECKED") == "1"
 BUILD = "build/checked" if CHECKED else "build"

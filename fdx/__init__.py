@@ -4,6 +4,8 @@ from importlib import import_module as _import_module
 
 from fdx import _pickles
 from fdx._books.tables import TableResult, implied_vol_table, price_table
+from fdx._calibration.calibrate import calibrate
+from fdx._calibration.result import Calibration
 from fdx._config import get_include, show_config
 from fdx._contracts.barrier import Barrier
 from fdx._contracts.claim import Claim
@@ -33,6 +35,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning",
     "Barrier",
+    "Calibration",
     "Choice",
     "Claim",
     "Custom",
@@ -56,6 +59,7 @@ __all__ = [
     "Vanilla",
     "VolCurve",
     "When",
+    "calibrate",
     "date_schedule",
     "from_dict",
     "get_include",

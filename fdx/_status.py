@@ -20,6 +20,9 @@ class Status(IntEnum):
     ABOVE_RANGE = 7  # no volatility gives so high a price
     NOT_IDENTIFIABLE = 8  # a whole range of volatilities gives this price
     LOWEST_ROOT = 9  # solved, but a higher volatility may give the same price
+    CROSSED = 10  # the bid is above the ask
+    ARBITRAGE = 11  # the quote makes an arbitrage with others, and was left out of the fit
+    STALE = 12  # the quote lies far off the smile of the others, and was left out of the fit
 
     def __str__(self) -> str:
         return self.name.lower().replace("_", "-")
