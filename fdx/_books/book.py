@@ -51,7 +51,7 @@ class BookReader:
             self.layout = layout = find_columns(headings, (*wanted, *stand_ins), chosen)
         by_symbol = ("kind", "expiry", "strike") if "contract_symbol" in layout.positions else ()
         self._by_symbol = [name for name in by_symbol if name not in layout.positions]
-        self._by_mid = layout.positions.keys() >= {"bid", "ask"}
+        self._by_mid = "quote" in absent and layout.positions.keys() >= {"bid", "ask"}
         missing = [name for name in absent if name not in (*self._by_symbol, *["quote"] * self._by_mid)]
         if missing and not {"strike", "contract"} & {*layout.positions, *self._by_symbol}:
             missing.append("strike")
@@ -102,15 +102,13 @@ class BookReader:
     def notes(self) -> list[str]:
         """What the user should know about how the rows so far were read."""
         given = {*self.layout.positions, *self._supplied}
+        if chain := self._by_symbol or "bid" in given:
+            given.add("contract")
         notes = unread_notes(self._unread, given, self._declined, self._contracts, self.conventions)
+        # An exchange's chain leaves out terms that matter, above all the exercise, even if every column is known.
+        if chain and not notes and "exercise" not in given and (assumed := assumptions(given, self._contracts)):
+            notes.append(assumed)
         return notes + ["some cells under rate are empty, and count as 0"] * self._empty_rates
-
-    @property
-    def chain_note(self) -> str | None:
-        """An exchange's chain leaves out terms that matter, above all the exercise, even if every column is known."""
-        if not self._by_mid and not self._by_symbol:
-            return None
-        return assumptions({*self.layout.positions, *self._supplied, "contract"}, self._contracts)
 
     def _ask_for_extremes(self, book: Book, schedules: Cells) -> None:
         """A lookback's price depends on what its past dates fixed."""

@@ -170,7 +170,8 @@ def implied_vol_table(
     Returns a `TableResult`, whose `vol` is 0.2 for 20% a year.
 
     >>> chain = {"contractSymbol": ["XYZ270319C00220000"], "bid": [7.0], "ask": [7.2]}
-    >>> fdx.implied_vol_table(chain, market=fdx.Market(212, rate=0.04, as_of="2027-01-05")).vol.round(2).tolist()
+    >>> market = fdx.Market(212, rate=0.04, as_of="2027-01-05")
+    >>> fdx.implied_vol_table(chain | {"exercise": "american"}, market=market).vol.round(2).tolist()
     [0.26]
     """
     from fdx._books.tasks import Implying

@@ -40,9 +40,9 @@ def format_of(path: str) -> str:
 def check_output(path: str, json: bool, notes: list[str]) -> None:
     """Refuse to replace a file by one of another format, and note a name that will mislead."""
     name, form = path.lower().removesuffix(".gz"), format_of(path)
-    written = "JSON Lines" if json else "CSV" if form in ("text", "gzip") else f"a {form} file"
+    written = "JSON" if json else "CSV" if form in ("text", "gzip") else f"a {form} file"
     if json and name.endswith((*FORMATS, ".csv")):
-        raise ValueError(f"{path}: the results of JSON Lines are JSON Lines, so name the output .jsonl")
+        raise ValueError(f"{path}: the output here is JSON, so name it .json or .jsonl")
     start = b""
     if path != "-" and os.path.isfile(path):
         with suppress(PermissionError), open(path, "rb") as file:

@@ -54,6 +54,22 @@ def read_market(path: str) -> HasToday:
     return market
 
 
+def market_of(options: Namespace, terms: dict[str, Any]) -> Any:
+    """The market of the command's file with `terms` in place of its own, or None if neither has a spot."""
+    market = options.conventions.market
+    if market is None and "spot" not in terms:
+        return None
+    try:
+        own = {} if market is None else market.__getstate__()
+        return (Market if market is None else type(market))(**own | terms | _today(options))
+    except TypeError as error:
+        raise ValueError(str(error)) from None
+
+
+def _today(options: Namespace) -> dict[str, Any]:
+    return {name: value for name in TODAY_FIELDS if (value := getattr(options.conventions, name)) is not None}
+
+
 def answer_lines(source: Source, out: BinaryIO, options: Namespace, tally: Tally, notes: list[str]) -> None:
     """Every line that is not blank gets one line back, so a program can send a line and wait for its answer."""
     if "exercise" in options.terms or options.column or options.sheet:
@@ -88,15 +104,7 @@ class Desk:
 
     def __init__(self, options: Namespace) -> None:
         self._options, self._builder = options, Builder()
-        today = {name: getattr(options.conventions, name) for name in TODAY_FIELDS}
-        self._today = {name: value for name, value in today.items() if value is not None}
-        self._market = market = options.conventions.market
-        if market is not None or "spot" in options.terms:
-            terms = {} if market is None else market.__getstate__()
-            try:
-                self._market = (Market if market is None else type(market))(**terms | options.terms | self._today)
-            except TypeError as error:
-                raise ValueError(str(error)) from None
+        self._today, self._market = _today(options), market_of(options, options.terms)
 
     def answer(self, line: dict[str, Any]) -> dict[str, Any]:
         """The results to add to a line. One that only names a term has none."""

@@ -40,6 +40,13 @@ A book in JSON Lines holds any contract in any market:
 
 Exit code: 0 if every row is ok, 1 if some row is not, 2 if the command or the
 book is refused."""
+CALIBRATE_EPILOG = """\
+A chain is a book of calls and puts on one asset. Its quotes are the columns
+bid and ask, or else quote or price, or else vol. Chains from Cboe and Yahoo
+are read as they come.
+
+Exit code: 0 if every quote is met, 1 if the market is written but some quote
+is missed or left out, 2 if the command or the chain is refused."""
 
 
 class CommandConventions(Conventions):
@@ -78,7 +85,24 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
-        _add_arguments(command, name == "price")
+        _add_pricing(command, name == "price")
+        _add_reading(command)
+    command = commands.add_parser(
+        "calibrate",
+        help="fit a local volatility to an option chain, and write the market",
+        usage="%(prog)s CHAIN [-o MARKET.json] [options]",
+        description="Fit a local volatility to an option chain, and write the market as JSON for --market.",
+        epilog=CALIBRATE_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    add = command.add_argument
+    add("book", metavar="CHAIN", help="- for standard input")
+    add("-o", "--output", default="-", metavar="FILE", help="replaced once complete (default: standard output)")
+    add("--forwards", action="store_true", help="also fit rates and yields, to calls and puts of one strike")
+    add("--misses", metavar="FILE", help="write the chain with each quote's model price, miss and status")
+    add("-q", "--quiet", action="store_true", help="show no progress")
+    _add_reading(command)
     options = parser.parse_args(arguments)
     market = None if options.market is None else read_market(options.market)
     options.conventions = CommandConventions(**{name: getattr(options, name) for name in NAMES}, market=market)
@@ -87,7 +111,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     return options
 
 
-def _add_arguments(command: argparse.ArgumentParser, pricing: bool) -> None:
+def _add_pricing(command: argparse.ArgumentParser, pricing: bool) -> None:
     source = command.add_mutually_exclusive_group(required=True) if pricing else command
     source.add_argument("book", nargs="?" if pricing else None, metavar="BOOK", help="- for standard input")
     add = command.add_argument
@@ -108,6 +132,8 @@ def _add_arguments(command: argparse.ArgumentParser, pricing: bool) -> None:
     add("--keep-format", action="store_true", help="write the book's own separator and decimal mark")
     add("-q", "--quiet", action="store_true", help="show no progress")
 
+
+def _add_reading(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("to supply what a book has no column for").add_argument
     add("--market", metavar="FILE", help="a Market in JSON: curves, dividends, a model, the as-of date")
     for name, meaning in TERMS.items():

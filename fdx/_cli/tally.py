@@ -26,12 +26,13 @@ class Tally:
                 self.listed += [(lines[row], results["reason"][row]) for row in rows[:room]]
             self.counts[status] += len(rows)
 
-    def messages(self, with_reasons: bool) -> list[str]:
+    def messages(self, option: str | None) -> list[str]:
+        """`option` is the one that would give every row's reason, unless the output has them already."""
         others = {status: count for status, count in sorted(self.counts.items()) if status != Status.OK}
         if not others:
             return []
         summary = f"{self.counts[Status.OK]:,} of {self.counts.total():,} rows ok, "
         summary += ", ".join(f"{count:,} {status}" for status, count in others.items())
-        if sum(others.values()) > len(self.listed) and not with_reasons:
-            summary += "; --reasons gives each row's reason"
+        if sum(others.values()) > len(self.listed) and option:
+            summary += f"; {option} gives each row's reason"
         return [*(f"line {line}: {reason}" for line, reason in sorted(self.listed)), summary]

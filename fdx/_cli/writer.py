@@ -44,6 +44,15 @@ class Writer:
             del self._kept[names.count(",", 1, earlier.start()) : names.count(",", 1, earlier.end())]
         self._headings = _apart([header[position] for position in self._kept], outputs)
 
+    def __enter__(self) -> "Writer":
+        return self
+
+    def __exit__(self, fault: type[BaseException] | None, *details: object) -> None:
+        if fault is None:
+            self.finish()
+        else:
+            self.abandon()
+
     def write(self, columns: Sequence[Any], results: Results) -> None:
         raise NotImplementedError
 
