@@ -7,6 +7,7 @@ from fdx._books.tables import TableResult, implied_vol_table, price_table
 from fdx._calibration.calibrate import calibrate
 from fdx._calibration.result import Calibration
 from fdx._config import get_include, show_config
+from fdx._contracts.autocallable import Autocallable
 from fdx._contracts.barrier import Barrier
 from fdx._contracts.claim import Claim
 from fdx._contracts.custom import Custom
@@ -34,6 +35,7 @@ from fdx._two_asset_market import TwoAssetMarket
 __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning",
+    "Autocallable",
     "Barrier",
     "Calibration",
     "Choice",
