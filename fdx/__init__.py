@@ -24,6 +24,7 @@ from fdx._engine.price import price
 from fdx._json import from_dict
 from fdx._market import Market
 from fdx._method import Lattice, Method
+from fdx._models import Heston, Kou, Merton
 from fdx._result import ImpliedVol, Result
 from fdx._schedules import date_schedule
 from fdx._solving.solution import Solution
@@ -43,11 +44,14 @@ __all__ = [
     "Custom",
     "Digital",
     "During",
+    "Heston",
     "ImpliedVol",
+    "Kou",
     "Lattice",
     "LocalVol",
     "Lookback",
     "Market",
+    "Merton",
     "Method",
     "ProportionalStep",
     "RateCurve",

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from fdx._arguments import Array, Column
 from fdx._curves import Curve, LocalVol, RateCurve, VolCurve, _VolTable
 from fdx._market import Market
+from fdx._models import Heston, Jumps
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,10 @@ class Dynamics:
     vol_table: VolGrid | None = None
     vol_function: Callable[[Array, Array], ArrayLike] | None = None
     vol_breaks: tuple[float, ...] = ()  # the times at which that function has a kink or a jump
+    heston: Heston | None = None
+    jumps: Jumps | None = None
+    hazard: Column | None = None  # the rate of default
+    hazard_curve: Integral | None = None  # `rate_curve` includes it
 
     def knots(self) -> list[float]:
         """The times at which a curve or a table changes its slope."""
@@ -68,7 +73,20 @@ def dynamics_of(market: Market) -> Dynamics:
         dynamics.vol, dynamics.vol_table = 0.0, _grid(vol.function)
     elif isinstance(vol, LocalVol):
         dynamics.vol, dynamics.vol_function, dynamics.vol_breaks = 0.0, vol.function, vol._knots
+    elif isinstance(vol, Heston):
+        dynamics.vol, dynamics.heston = 0.0, vol
+    dynamics.jumps, hazard = market.jumps, market.hazard
+    if isinstance(hazard, RateCurve):
+        dynamics.hazard, dynamics.hazard_curve = 0.0, _integral(hazard)
+        dynamics.rate_curve = _sum(rate, hazard) if isinstance(rate, RateCurve) else dynamics.hazard_curve
+    elif market._defaults:
+        dynamics.hazard = hazard
     return dynamics
+
+
+def _sum(one: RateCurve, other: RateCurve) -> Integral:
+    times = np.union1d((0.0, *one.times), other.times)
+    return Integral(times, one._total(times) + other._total(times))
 
 
 def _integral(curve: Curve) -> Integral:

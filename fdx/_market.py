@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from fdx._arguments import Array, Column, DateLike, DatesLike, numbers, word
 from fdx._curves import LocalVol, RateCurve, VolCurve, accrued
 from fdx._dividends import Dividends, read_dividends
+from fdx._models import Heston, Jumps, Kou, Merton
 from fdx._terms import Rule, finite, not_negative, over_life, positive
 from fdx._today import TODAY_FIELDS, HasToday
 
@@ -22,12 +23,15 @@ class Market(HasToday):
     """A spot and what drives it. Numbers may be arrays, which broadcast.
 
     spot: today's price of the asset.
-    vol: a year's volatility, 0.2 for 20%; or a `VolCurve`, a `LocalVol` or a function of spots and times in years.
-        `implied_vol` needs none.
+    vol: a year's volatility, 0.2 for 20%; or a `VolCurve`, a `LocalVol`, a function of spots and times in years,
+        or `Heston`. `implied_vol` needs none.
     rate, div_yield: continuously compounded, 0.05 for 5% a year; or a `RateCurve`.
     dividends: `(time, amount)` pairs, or one list of such pairs a row. Those of today or earlier are already paid.
     dividend_model: "cash" drops the spot by the amount, not below zero; "escrowed" does too, but only the spot net of
         the dividends due by expiry is volatile; "proportional" takes each amount as a fraction of the spot.
+    jumps: `Merton` or `Kou`.
+    hazard: the rate of default, 0.02 for 2% a year; or a `RateCurve`. The spot then drops to zero for good, and a
+        contract goes on under its terms. The drift makes up for jumps and default, so neither moves the forward.
     as_of: today, as a date or a moment. Dates may then stand wherever times do, here and in the contract.
     day_count: how dates become years: "act/365", "act/360", "act/act", "30/360", "30e/360" or "bus/252".
     expiry_time: the time of day of the contract's dates, such as "16:00". By default midnight.
@@ -38,23 +42,27 @@ class Market(HasToday):
     6.15
     """
 
-    _fields = ("spot", "vol", "rate", "div_yield", "dividends", "dividend_model", *TODAY_FIELDS)
+    _fields = ("spot", "vol", "rate", "div_yield", "dividends", "dividend_model", "jumps", "hazard", *TODAY_FIELDS)
     spot: Column
     vol: Column
     rate: Column
     div_yield: Column
     dividends: tuple[tuple[Column, Column], ...]
     dividend_model: str
+    jumps: Merton | Kou | None
+    hazard: Column
 
     def __init__(
         self,
         spot: ArrayLike,
-        vol: ArrayLike | VolCurve | LocalVol | Callable[[Array, Array], ArrayLike] | None = None,
+        vol: ArrayLike | VolCurve | LocalVol | Heston | Callable[[Array, Array], ArrayLike] | None = None,
         rate: ArrayLike | RateCurve = 0.0,
         div_yield: ArrayLike | RateCurve = 0.0,
         dividends: Dividends = (),
         *,
         dividend_model: str = "cash",
+        jumps: Merton | Kou | None = None,
+        hazard: ArrayLike | RateCurve = 0.0,
         as_of: DateLike | None = None,
         day_count: str = "act/365",
         expiry_time: dt.time | str | None = None,
@@ -62,13 +70,17 @@ class Market(HasToday):
     ) -> None:
         if callable(vol):
             vol = LocalVol(vol)
+        if jumps is not None and not isinstance(jumps, Jumps):
+            raise TypeError(f"jumps must be a Merton or a Kou, got {jumps!r:.80}")
         self._set(
             spot=numbers("spot", spot),
-            vol=vol if vol is None or isinstance(vol, (VolCurve, LocalVol)) else numbers("vol", vol),
+            vol=vol if vol is None or isinstance(vol, (VolCurve, LocalVol, Heston)) else numbers("vol", vol),
             rate=rate if isinstance(rate, RateCurve) else numbers("rate", rate),
             div_yield=div_yield if isinstance(div_yield, RateCurve) else numbers("div_yield", div_yield),
             dividends=() if type(dividends) is tuple and not dividends else read_dividends(dividends),
             dividend_model=word("dividend_model", dividend_model, DIVIDEND_MODELS),
+            jumps=jumps,
+            hazard=hazard if type(hazard) is float or isinstance(hazard, RateCurve) else numbers("hazard", hazard),
         )
         self._set_today(as_of, day_count, expiry_time, holidays)
 
@@ -83,7 +95,8 @@ class Market(HasToday):
 
     def _rules(self, expiry: Column) -> Iterator[Rule]:
         yield positive("spot", self.spot)
-        if isinstance(self.vol, VolCurve):
+        if isinstance(self.vol, (VolCurve, Heston)):
+            yield from self.vol._rules(expiry) if isinstance(self.vol, Heston) else ()
             variance = self._variance(expiry)
             yield from over_life("vol (total variance)", variance, variance <= 400, "at most 400", expiry)
         elif self.vol is not None and not isinstance(self.vol, LocalVol):
@@ -98,6 +111,13 @@ class Market(HasToday):
                 yield finite(name, rate)
                 if (allowed := abs(rate) * expiry <= 50) is not True:
                     yield from over_life(name, rate, allowed, "at most 50 / expiry in size, with 0.05 for 5%", expiry)
+        if self.jumps is not None:
+            yield from self.jumps._rules(expiry)
+        if self._defaults:
+            least = min(self.hazard._forwards()) + 1e-12 if isinstance(self.hazard, RateCurve) else self.hazard
+            yield not_negative("hazard", least)
+            total = accrued(self.hazard, expiry) + accrued(self.rate, expiry)
+            yield from over_life("hazard (with rate, times expiry)", total, total <= 50, "at most 50", expiry)
         for time, amount in self.dividends:
             yield not_negative("dividends (time)", time)
             yield not_negative("dividends (amount)", amount)
@@ -106,6 +126,10 @@ class Market(HasToday):
         if self.dividends and self.dividend_model == "escrowed":
             due = self._due(expiry)
             yield "dividends (present value)", due, due < self.spot, "below the spot when escrowed"
+
+    @property
+    def _defaults(self) -> bool:
+        return type(self.hazard) is not float or self.hazard != 0
 
     def _carry(self, time: Column) -> Column:
         """The logarithm of the forward's growth from today to `time`, dividends aside."""
@@ -116,6 +140,8 @@ class Market(HasToday):
         due: Column = 0.0
         for time, amount in self.dividends:
             worth = self.spot - due if self.dividend_model == "proportional" else np.exp(-self._carry(time))
+            if self._defaults and self.dividend_model != "proportional":
+                worth = worth * np.exp(-accrued(self.hazard, time))
             due = due + np.where((time > 0) & (time <= expiry), amount * worth, 0)
         return due
 
@@ -124,4 +150,4 @@ class Market(HasToday):
 
     def _variance(self, time: Column) -> Column:
         """From today to `time`. A local volatility has none of its own."""
-        return self.vol._total(time) if isinstance(self.vol, VolCurve) else self.vol * self.vol * time
+        return self.vol._total(time) if isinstance(self.vol, VolCurve | Heston) else self.vol * self.vol * time

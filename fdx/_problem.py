@@ -76,6 +76,7 @@ class Problem:
     breaks: tuple[float, ...] = ()  # its kinks and jumps, if they are known
     final_cash: Column = 0.0  # `final_cash + final_shares * spot` is paid at expiry, whatever happens
     final_shares: Column = 0.0
+    recovery: Column | None = None  # if given, default ends the claim and pays this
     sign: float = 1.0  # in a sum of problems
 
     def at_expiry(self, event: Event) -> bool:
@@ -89,7 +90,7 @@ class Problem:
 
         A European knock-in is the option, less the knock-out, plus any cash that it pays if it never begins.
         """
-        if self.state_count != 2 or self.start != 0:
+        if self.state_count != 2 or self.start != 0 or self.recovery is not None:
             return [self]
         count = next((k for k, event in enumerate(self.events) if event.then != 1), 0)
         hits, rest = self.events[:count], self.events[count:]

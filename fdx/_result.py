@@ -47,7 +47,7 @@ class Result(Outputs):
 
     _order = (
         *("price", "error", "delta", "gamma", "cross_gamma", "theta", "vega", "rho", "yield_rho"),
-        "correlation_sensitivity",
+        *("correlation_sensitivity", "hazard_sensitivity"),
         *("status", "nodes", "steps"),
     )
     price: Any
@@ -75,8 +75,8 @@ class Result(Outputs):
         greek, two_assets = name.removesuffix("_error"), "cross_gamma" in vars(self)
         if greek in ("vega", "rho") or (greek == "correlation_sensitivity" and two_assets):
             raise AttributeError(f"{name} was not computed: pass greeks={greek!r} or greeks='all'")
-        if greek == "yield_rho" and not two_assets:
-            raise AttributeError(f"{name} was not computed: name 'yield_rho' in greeks")
+        if greek in ("yield_rho", "hazard_sensitivity") and not two_assets:
+            raise AttributeError(f"{name} was not computed: name {greek!r} in greeks")
         raise AttributeError(f"this Result has no {name}")
 
 

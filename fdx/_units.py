@@ -11,7 +11,7 @@ from fdx._terms import LONGEST_LIFE
 from fdx._warn import warn_caller
 
 # Lower levels would catch more percentages, and also doubt more real markets.
-USUAL_VOL, USUAL_RATE = 3.0, 0.5
+USUAL_VOL, USUAL_RATE, USUAL_HAZARD = 3.0, 0.5, 1.0
 # The wings of a real chain go higher, but only close to expiry: vol * sqrt(expiry) stays under USUAL_VOL.
 HIGHEST_WING = 10.0
 
@@ -23,8 +23,10 @@ def unusual_vol(vol: Column, expiry: Column) -> Any:
 def warn_of_units(market: Any, expiry: Column) -> None:
     """Give one warning, for the first number that looks like a percentage or a count of days."""
     vol, rate, div_yield = market.vol, market.rate, market.div_yield
+    hazard = getattr(market, "hazard", 0.0)
     if (
-        type(vol) is type(rate) is type(div_yield) is type(expiry) is float
+        type(vol) is type(rate) is type(div_yield) is type(hazard) is type(expiry) is float
+        and hazard <= USUAL_HAZARD
         and vol <= USUAL_VOL
         and -USUAL_RATE <= rate <= USUAL_RATE
         and -USUAL_RATE <= div_yield <= USUAL_RATE
@@ -43,6 +45,8 @@ def warn_of_units(market: Any, expiry: Column) -> None:
 
 def _doubts(market: Any, expiry: Column) -> Iterator[tuple[str, Column, Any]]:
     yield "expiry", expiry, expiry > LONGEST_LIFE
+    if isinstance(hazard := getattr(market, "hazard", None), float | np.ndarray):
+        yield "hazard", hazard, hazard > USUAL_HAZARD
     for name in ("vol", "rate", "div_yield"):
         term = getattr(market, name)
         part: Any

@@ -10,12 +10,13 @@ from fdx._engine.chunks import Poll
 from fdx._engine.fitting import explain_gap, fit_functions, has_functions
 from fdx._engine.host import Host
 from fdx._engine.job import DEFAULT_TOL, Job
-from fdx._engine.settings import check_moving_levels, settings_for
+from fdx._engine.settings import check_moving_levels, check_sources, settings_for
 from fdx._kernels.binding import Bound
+from fdx._models import Heston
 from fdx._status import Status
 
 FREE_GREEKS = ("delta", "gamma", "theta")
-BUMPED_GREEKS = ("vega", "rho", "yield_rho")
+BUMPED_GREEKS = ("vega", "rho", "yield_rho", "hazard_sensitivity")
 OUTPUTS = (
     "price",
     "error",
@@ -37,6 +38,11 @@ class OneAssetPricer:
         self.asked, self.outputs = asked, OUTPUTS
         for greek in asked:
             self.outputs += (greek, f"{greek}_error") if greek in BUMPED_GREEKS else ()
+        if isinstance(market.vol, Heston):
+            raise NotImplementedError("vol: there is no kernel for Heston")
+        if market.jumps is not None or market._defaults or "hazard_sensitivity" in asked:
+            check_sources(method, contract._problem(market.spot), market)
+            self.grain = 16
         self.settings = {} if method is None else settings_for(method, contract._problem(market.spot), market, asked)
         if self.settings or contract._slow:
             self.grain = 16

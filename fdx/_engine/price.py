@@ -124,9 +124,11 @@ def warn(status: Any, stacklevel: int = 3) -> None:
 
 
 def _asked(greeks: Any, known: tuple[str, ...]) -> tuple[str, ...]:
-    """The Greeks that `greeks` names, in their usual order. "all" leaves out the one that few contracts need."""
+    """The Greeks that `greeks` names, in their usual order. "all" leaves out those that few contracts need."""
     if greeks is None or (type(greeks) is tuple and not greeks):
         return ()
     names = greeks if isinstance(greeks, Iterable) and not isinstance(greeks, str) else [greeks]
     asked = {word("greeks", name, (*known, "all")) for name in names}
-    return tuple(name for name in known if name in asked or ("all" in asked and name != "yield_rho"))
+    return tuple(
+        name for name in known if name in asked or ("all" in asked and name not in ("yield_rho", "hazard_sensitivity"))
+    )

@@ -33,6 +33,33 @@ def settings_for(method: Any, problem: Problem, market: Any, greeks: tuple[str, 
     return {"textbook": True, "smoothing": method.smoothing or "high-order", "steps": method.steps or 0, **own}
 
 
+def check_sources(method: Any, problem: Problem, market: Any) -> None:
+    """Refuse what cannot be priced under jumps or default."""
+    model = "jumps" if market.jumps is not None else "hazard"
+    if _resets(problem):
+        raise ValueError(
+            f"{model}: a Lookback is priced in extreme / spot, on a grid that reflects at the extreme, and so needs a "
+            "spot that cannot jump"
+        )
+    if isinstance(method, Lattice):
+        raise ValueError(f"a Lattice has no branch for {model}: use a Method")
+    if getattr(method, "smoothing", None) == "black-scholes":
+        raise ValueError(f"smoothing='black-scholes' has no meaning here: the formula does not cover {model}")
+    if market.jumps is None:
+        return
+    if isinstance(method, Method):
+        nodes = method.nodes if isinstance(method.nodes, tuple) else range(1, 1 + (method.nodes or 9))
+        if method.coordinate == "spot" or len(nodes) < 9 or (method.domain or nodes)[0] == 0:
+            raise ValueError("jumps are integrated in log spot: they need coordinate='log', and 9 nodes above 0")
+    if market.dividends and market.dividend_model == "escrowed":
+        watched = any(event.has_level for event in _continuous(problem))
+        if watched or problem.payoff is not None or isinstance(market.vol, LocalVol) or method not in (None, Method()):
+            raise ValueError(
+                "dividend_model='escrowed' makes the spot net of dividends jump, but a continuous level, a Custom "
+                "payoff, a local volatility and a Method each need a grid in the whole spot. Use 'cash'"
+            )
+
+
 def method_rules(method: Method | Lattice, contract: Any, market: Any) -> Iterator[Rule]:
     """What a method asks of each row."""
     problem = contract._problem(market.spot)

@@ -29,4 +29,5 @@ cdef class Bound:
     cdef Piecewise piecewise(self, object function) except *
     cdef int bind_leg(self, Leg* leg, Clause* clauses, object problem) except -1
     cdef int bind_dynamics(self, object dynamics, Column* columns) except -1
+    cdef int bind_models(self, object dynamics) except -1
     cdef int bind_method(self, dict settings) except -1

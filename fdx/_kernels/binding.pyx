@@ -30,6 +30,7 @@ cdef dict DIVIDEND_MODELS = {"cash": c.CASH, "escrowed": c.ESCROWED, "proportion
 cdef dict OPERATIONS = {"solve": c.SOLVE, "relax": c.RELAX, "step": c.STEP}
 cdef dict GREEKS = {
     "delta": c.DELTA, "gamma": c.GAMMA, "theta": c.THETA, "vega": c.VEGA, "rho": c.RHO, "yield_rho": c.YIELD_RHO,
+    "hazard_sensitivity": c.HAZARD_SENSITIVITY,
 }
 cdef dict WORDS = {
     "scheme": {
@@ -126,7 +127,7 @@ cdef class Bound:
             events += len(leg.events)
         cdef size_t structs = len(legs) * sizeof(Leg) + events * sizeof(Clause) + 2 * dividends * sizeof(Column)
         self.memory = <char*>PyMem_Calloc(
-            structs + (7 + 2 * len(legs) + 7 * events + 2 * dividends) * sizeof(double), 1
+            structs + (24 + 2 * len(legs) + 7 * events + 2 * dividends) * sizeof(double), 1
         )
         if not self.memory:
             raise MemoryError
@@ -143,7 +144,10 @@ cdef class Bound:
         self.terms.expiry = self.column(legs[0].expiry)
         self.terms.tol = self.column(tol)
         self.terms.scale = self.column(scale)
+        if legs[0].recovery is not None:
+            book.recovers, book.recovery = True, self.column(legs[0].recovery)
         self.bind_dynamics(dynamics, <Column*>clauses)
+        self.bind_models(dynamics)
         if settings:
             self.bind_method(settings)
 
@@ -231,6 +235,26 @@ cdef class Bound:
         own.dividend_times, own.dividend_amounts = columns, columns + own.dividend_count
         for k, (time, amount) in enumerate(dynamics.dividends):
             columns[k], columns[own.dividend_count + k] = self.column(time), self.column(amount)
+        return 0
+
+    cdef int bind_models(self, object dynamics) except -1:
+        cdef c.Dynamics* own = &self.book.dynamics
+        heston, jumps = dynamics.heston, dynamics.jumps
+        if heston is not None:
+            own.heston, own.v0, own.kappa = True, self.column(heston.v0), self.column(heston.kappa)
+            own.theta = self.column(heston.theta)
+            own.sigma = self.column(heston.sigma)
+            own.rho = self.column(heston.rho)
+        if jumps is not None:
+            own.jumps, own.intensity = c.KOU if hasattr(jumps, "p_up") else c.MERTON, self.column(jumps.intensity)
+        if own.jumps == c.MERTON:
+            own.mean, own.stdev = self.column(jumps.mean), self.column(jumps.stdev)
+        elif own.jumps == c.KOU:
+            own.p_up = self.column(jumps.p_up)
+            own.mean_up, own.mean_down = self.column(jumps.mean_up), self.column(jumps.mean_down)
+        if dynamics.hazard is not None:
+            own.defaults, own.hazard = True, self.column(dynamics.hazard)
+            own.hazard_curve = self.curve(dynamics.hazard_curve)
         return 0
 
     cdef int bind_method(self, dict settings) except -1:

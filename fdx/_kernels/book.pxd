@@ -16,6 +16,9 @@ cdef enum:
 cdef enum DividendModel:
     CASH, ESCROWED, PROPORTIONAL
 
+cdef enum JumpModel:
+    NO_JUMPS, MERTON, KOU
+
 cdef enum Scheme:
     EXPLICIT, IMPLICIT, CRANK_NICOLSON, TR_BDF2, BDF2, COMPACT, BDF3, PADE, SDIRK2
 
@@ -35,7 +38,8 @@ cdef enum Placement:
     AS_PRESCRIBED, ON_NODE, MIDWAY
 
 cdef enum Greek:
-    DELTA, GAMMA, THETA, VEGA, RHO, YIELD_RHO, GREEK_COUNT  # from VEGA on, each needs marches of its own
+    DELTA, GAMMA, THETA, VEGA, RHO, YIELD_RHO, HAZARD_SENSITIVITY  # from VEGA on, each needs marches of its own
+    GREEK_COUNT
 
 
 cdef struct Column:
@@ -99,6 +103,13 @@ cdef struct Dynamics:
     Curve vol_slope  # how the total variance moves when every implied volatility rises alike
     bint local_vol  # from `table`, or else from the host
     VolTable table
+    bint heston
+    Column v0, kappa, theta, sigma, rho
+    int jumps
+    Column intensity, mean, stdev, p_up, mean_up, mean_down
+    bint defaults
+    Column hazard
+    Curve hazard_curve  # `rate` includes it, since the claim and the spot's drift are discounted for default too
     int dividend_model
     Py_ssize_t dividend_count
     const Column* dividend_times
@@ -108,6 +119,7 @@ cdef struct Dynamics:
 cdef struct Terms:
     # What one row has besides its events.
     double spot, vol, rate, div_yield, expiry
+    double hazard  # the kernels read this one themselves, and add it to `rate`
     double tol, scale  # `scale` is the amount of which the default tolerance is a fraction
     double reach_down, reach_up  # the least that the grid must cover, in log spot
 
@@ -138,6 +150,8 @@ cdef struct Book:
     Piecewise payoff  # a function of the spot, for the events that pay it
     Numbers stops  # times at which a function has a kink or a jump, and a step must end
     bint defers  # some event does
+    bint recovers  # default ends the claim, and pays `recovery`
+    Column recovery
     bint moves_extreme  # a spot beyond a resetting level takes it along, even if today is none of its dates
     Dynamics dynamics
     Method method

@@ -29,10 +29,16 @@ cdef inline void move_grid(Grid* grid, vec shift) noexcept nogil:
     grid.shift, grid.growth = shift, vexp(shift) if any_lane(differs(shift, splat(0))) else splat(1)
 
 
-cdef inline void set_rates(Equation* equation, const Frame* frame, int i, Rates rates) noexcept nogil:
-    rates = oriented_rates(frame, rates)
+cdef inline void set_rates(March* m, int i, Rates rates, double pace) noexcept nogil:
+    """Jumps and default are extra discounts here. `sources.pyx` adds what they lead to."""
+    cdef Equation* equation = &m.equation
+    rates = oriented_rates(&m.grid.tasks[i].frame, rates)
     set_lane(&equation.rate, i, rates.rate)
     set_lane(&equation.carry, i, (rates.rate - rates.div_yield) - lane(equation.velocity, i))
+    set_lane(&m.clock.hazard, i, rates.hazard)
+    if m.shape.jumps:
+        set_lane(&equation.rate, i, rates.rate + pace * lane(m.sources.jumps.intensity, i))
+        set_lane(&equation.carry, i, lane(equation.carry, i) - pace * lane(m.sources.jumps.drift, i))
 
 
 cdef void load_interval(March* m, int date) noexcept nogil:
@@ -46,6 +52,7 @@ cdef void load_interval(March* m, int date) noexcept nogil:
     cdef int i
     cdef bint timing_matters = has_curves(&m.book.dynamics) and not m.book.method.textbook and (
         shape.kernel != UNIFORM or shape.edges[0] in (BARRIER, MIRROR) or shape.edges[1] in (BARRIER, MIRROR)
+        or shape.defaults
     )
     clock.date, clock.steps, clock.uneven, clock.pace = date, shape.steps, False, splat(1)
     if m.book.method.steps:
@@ -66,9 +73,9 @@ cdef void load_interval(March* m, int date) noexcept nogil:
             &m.equation.velocity, i,
             task.layout.follows[0] * (followed.rate - followed.div_yield - followed.variance / 2)
         )
-        set_rates(&m.equation, &task.frame, i, rates)
+        set_rates(m, i, rates, 1)
         set_lane(&clock.later.time, i, later.time)
-        set_lane(&clock.cash_rate, i, rates.rate)
+        set_lane(&clock.cash_rate, i, rates.rate - rates.hazard)
         set_lane(&clock.later.cash_carry, i, rates.rate - rates.div_yield)
         if timing_matters:
             length = next_knot_of_any(&m.book.dynamics, (later - 1).time + SAME_DATE * expiry)
@@ -81,13 +88,13 @@ cdef inline void tick(March* m, const Stage* stage) noexcept nogil:
     """Bring the clock, the rates and the constraints to the end of a stage."""
     cdef Clock* clock = &m.clock
     cdef vec elapsed = stage.end * m.equation.length, last = clock.now.discount
-    if not (clock.uneven or m.constraints.change):
+    if not (clock.uneven or m.constraints.change or m.shape.defaults):
         return
     clock.now.time = clock.later.time - elapsed
     cdef vec interest = clock.cash_rate * elapsed, carry = clock.later.cash_carry * elapsed, rate = clock.cash_rate
     if clock.uneven:
         follow_curves(m, stage, &interest, &carry, &rate)
-    if not m.constraints.change:
+    if not (m.constraints.change or m.shape.defaults):
         return
     if m.shape.scheme == PADE:  # its stages stand for no particular time
         clock.step_start = clock.step_start if stage.replaces else last
@@ -108,8 +115,8 @@ cdef void follow_curves(March* m, const Stage* stage, vec* interest, vec* carry,
     cdef const Row* row
     cdef const Date* later
     cdef double* history
-    cdef double means[3]
-    cdef double totals[3]
+    cdef double means[4]
+    cdef double totals[4]
     cdef double time, length, end = stage.begin + stage.length
     cdef Bump bump
     cdef int i, k
@@ -118,7 +125,7 @@ cdef void follow_curves(March* m, const Stage* stage, vec* interest, vec* carry,
             continue
         if stage.replaces:  # a later stage of a step keeps the first one's rates
             set_lane(rate, i, lane(clock.stage_rate, i))
-            set_lane(interest, i, clock.accrued[i][0][0])
+            set_lane(interest, i, clock.accrued[i][0][0] - clock.accrued[i][3][0])
             continue
         row, bump, length = &m.grid.tasks[i].row, m.solves[i].bump, lane(m.equation.length, i)
         later = &row.dates[clock.date]
@@ -131,19 +138,20 @@ cdef void follow_curves(March* m, const Stage* stage, vec* interest, vec* carry,
         totals[0] = (row.terms.rate + bump.rate + mean_of(&dynamics.rate, time, later.time)) * (later.time - time)
         totals[1] = row.terms.div_yield + bump.div_yield + mean_of(&dynamics.div_yield, time, later.time)
         totals[1], totals[2] = totals[1] * (later.time - time), later.time - time
-        for k in range(3):
+        totals[3] = (row.terms.hazard + bump.hazard + mean_of(&dynamics.hazard_curve, time, later.time)) * totals[2]
+        for k in range(4):
             history = clock.accrued[i][k]
             means[k] = (totals[k] - history[0]) / (stage.length * length)
             if m.shape.scheme == BDF3:
                 means[k] = totals[k] - stage.weights[0] * history[0] - stage.weights[1] * history[1]
                 means[k] = (means[k] - stage.weights[2] * history[2]) / (stage.implicit * length)
             history[0], history[1], history[2] = totals[k], history[0], history[1]
-        set_rates(&m.equation, &m.grid.tasks[i].frame, i, Rates(means[0], means[1], 0, 0))
-        set_lane(rate, i, means[0])
         if dynamics.variance.count:
             set_lane(&clock.pace, i, larger(means[2], 0))
+        set_rates(m, i, Rates(means[0], means[1], 0, 0, means[3]), lane(clock.pace, i))
+        set_lane(rate, i, means[0] - means[3])
         set_lane(&clock.now.cash_carry, i, means[0] - means[1])
-        set_lane(interest, i, totals[0] - means[0] * (end - stage.end) * length)
+        set_lane(interest, i, totals[0] - totals[3] - lane(rate[0], i) * (end - stage.end) * length)
         set_lane(carry, i, totals[0] - totals[1])
     clock.stage_rate = rate[0]
 

@@ -18,6 +18,22 @@ cdef inline Stage stage_of(const March* m, int index) noexcept nogil:
     return stage_at(index, m.shape.scheme, m.clock.steps, m.book.method.rannacher, grading)
 
 
+cdef inline bint has_sources(const March* m) noexcept nogil:
+    return m.shape.jumps or m.shape.defaults
+
+
+cdef inline Stage begin_stage(March* m, int index) noexcept nogil:
+    cdef Stage stage = stage_of(m, index)
+    tick(m, &stage)
+    if has_sources(m):
+        start_sources(m, &stage, index)
+    return stage
+
+
+cdef inline Stage stage_for(March* m, int state, const Stage* stage) noexcept nogil:
+    return with_sources(m, state, stage) if has_sources(m) else stage[0]
+
+
 cdef inline bint renews(vec* kept, vec value) noexcept nogil:
     """Whether a coefficient differs from the one that the matrices were built from."""
     cdef bint changed = any_lane(differs(value, kept[0]))
@@ -53,22 +69,21 @@ cdef inline int finish_step(March* m, const Stage* stage) except -1 nogil:
 cdef int cross_uniform(March* m) except -1 nogil:
     cdef bint stale = False
     cdef Layer* layer
-    cdef Stage stage
+    cdef Stage stage, own
     cdef int index, state
     for index in range(stages_in(m)):
-        stage = stage_of(m, index)
-        tick(m, &stage)
+        stage = begin_stage(m, index)
         if (index == 0 or m.clock.uneven) and equation_is_new(m):
             lay_uniform(&m.uniform, &m.grid, &m.equation)
             stale = True
         set_growth_rates(&m.equation, &m.book.method, &stage)
         stale |= renews(m.factored + 3, stage.implicit * m.equation.length)
         for state in range(m.shape.last_state, m.shape.first_state - 1, -1):
-            layer = &m.layers[state]
-            advance_edges(&m.grid, &m.equation, &stage, NULL, layer)
+            layer, own = &m.layers[state], stage_for(m, state, &stage)
+            advance_edges(&m.grid, &m.equation, &own, NULL, layer)
             if m.constraints.count:
                 constrain_edges(&m.constraints, &m.grid, m.layers, state, layer.levels[2])
-            step_uniform(&m.uniform, &m.grid, &m.equation, &stage, stale, layer)
+            step_uniform(&m.uniform, &m.grid, &m.equation, &own, stale, layer)
             rotate(layer, stage.replaces)
             stale = False
             count_work(&m.host, m.grid.n)
@@ -118,8 +133,7 @@ cdef int cross_with_floor(March* m) except -1 nogil:
     cdef int index
     floor.per_variance = m.grid.step * m.grid.step / vmax(2 * m.equation.half_variance, splat(1e-200))
     for index in range(m.clock.steps):
-        stage = stage_of(m, index)
-        tick(m, &stage)
+        stage = begin_stage(m, index)
         if (index == 0 or m.clock.uneven) and equation_is_new(m):
             lay_uniform(&m.uniform, &m.grid, &m.equation)
         if index == 0 or m.constraints.change:
@@ -128,6 +142,8 @@ cdef int cross_with_floor(March* m) except -1 nogil:
             floor.boundary = if_less(floor.slope, splat(0), -floor.constant / floor.slope, splat(0))
         m.constraints.in_force = floor_in_force(m, &stage)
         set_growth_rates(&m.equation, &m.book.method, &stage)
+        if has_sources(m):
+            stage = with_sources(m, m.shape.first_state, &stage)
         advance_edges(&m.grid, &m.equation, &stage, NULL, layer)
         floor_edges(floor, &m.grid, layer.levels[2])
         step_with_floor(&m.uniform, &m.grid, &m.equation, &stage, floor, m.constraints.in_force, layer)
@@ -206,15 +222,14 @@ cdef int cross_general(March* m) except -1 nogil:
     cdef bint first, new_bounds
     cdef bint has_barrier = m.shape.pins or m.shape.edges[0] == BARRIER or m.shape.edges[1] == BARRIER
     cdef Layer* layer
-    cdef Stage stage
+    cdef Stage stage, own
     cdef int index, state
     for state in range(m.shape.last_state, m.shape.first_state - 1, -1):
         if has_barrier and not m.shape.fitted:
             lay_bounds(&general.bounds[state], &m.constraints, &m.grid, m.layers, state)
             start_pins(general, state)
     for index in range(stages_in(m)):
-        stage = stage_of(m, index)
-        tick(m, &stage)
+        stage = begin_stage(m, index)
         renew_generator(m, &stage, index)
         new_bounds = renews(&m.constraints.in_force, floor_in_force(m, &stage)) | (index == 0) | m.constraints.change
         first = m.clock.steps_taken == 0
@@ -222,13 +237,14 @@ cdef int cross_general(March* m) except -1 nogil:
             layer = &m.layers[state]
             if new_bounds or state < m.shape.last_state:
                 lay_bounds(&general.bounds[state], &m.constraints, &m.grid, m.layers, state)
-            advance_edges(&m.grid, &m.equation, &stage, general.stencils.decay, layer)
+            own = stage_for(m, state, &stage)
+            advance_edges(&m.grid, &m.equation, &own, general.stencils.decay, layer)
             constrain_edges(&m.constraints, &m.grid, m.layers, state, layer.levels[2])
             general.guess = NULL
             if first and method.textbook and method.solver == PSOR and m.shape.obstacles and has_formula(m, state):
                 general.guess = general.scratch[GENERAL_SCRATCH - 1]
                 lay_formula(m, state, stage.end * m.equation.length, general.scratch[GENERAL_SCRATCH - 1])
-            step_general(general, state, &stage)
+            step_general(general, state, &own)
             rotate(layer, stage.replaces)
             if first and stage.completes and method.smoothing == BLACK_SCHOLES and has_formula(m, state):
                 start_from_formula(m, state, stage.end * m.equation.length)

@@ -40,6 +40,8 @@ cdef int march_part(March* m) except -1 nogil:
             take_over(m)
         else:
             pass_date(m, date)
+        if m.shape.defaults:
+            pass_date_at_zero(m, date)
         if date == m.shape.intervals:
             fill_history(m)
         m.clock.now = m.clock.later
@@ -88,10 +90,13 @@ cdef void begin(March* m) noexcept nogil:
         m.uniform.pivot = take(workspace, grid.n)
     elif m.shape.kernel == UNIFORM_WITH_FLOOR:
         m.floor.shrink, m.floor.boundary = grid.spots[0] / grid.spots[1], splat(0)
+        m.floor.source = NULL
     elif m.shape.kernel == GENERAL:
         m.general.grid, m.general.equation, m.general.constraints = grid, &m.equation, &m.constraints
         m.general.layers, m.general.diagnostics, m.general.host = m.layers, &m.diagnostics, &m.host
         take_general(&m.general, workspace)
+    if m.shape.jumps or m.shape.defaults:
+        take_sources(m)
     if m.shape.varying:
         take_local_vol(&m.local_vol, grid, bump, workspace)
 

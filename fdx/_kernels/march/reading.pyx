@@ -42,7 +42,7 @@ cdef void read_lanes(March* m) noexcept nogil:
             reading.status = NEGATIVE_WEIGHTS
 
 
-cdef void read_state(const March* m, int state, Worth* worths, int stride_of_lanes) noexcept nogil:
+cdef void read_state(March* m, int state, Worth* worths, int stride_of_lanes) noexcept nogil:
     """Before today's events. A value on a floor is given as minus infinity, for them to replace by the payment
     itself."""
     cdef const Grid* grid = &m.grid
@@ -73,7 +73,10 @@ cdef void read_state(const March* m, int state, Worth* worths, int stride_of_lan
     for i in range(grid.lanes):
         worth = worths + i * stride_of_lanes
         in_money_today(m, i, lane(local.value, i), lane(local.slope, i), lane(local.bend, i), worth)
-        worth.value = bound[i] or worth.value
+    if has_sources(m):
+        add_sources_to_theta(m, state, position, worths, stride_of_lanes)
+    for i in range(grid.lanes):
+        worths[i * stride_of_lanes].value = bound[i] or worths[i * stride_of_lanes].value
 
 
 cdef inline Local derivatives(

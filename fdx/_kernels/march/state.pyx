@@ -24,11 +24,12 @@ cdef struct Clock:
     # `clock.pyx` keeps it. The interval being crossed runs back from the date `date`.
     int date, steps, steps_taken
     Moment later, now  # at that date, before any dividend; and at the end of the current stage
-    vec shift, cash_rate  # the grid's at that date; and the interval's mean rate
+    vec shift, cash_rate  # the grid's at that date; and the interval's mean rate, net of hazard
     vec stage_rate, step_start  # the current step's rate, and the discount at its start
     bint uneven  # rates change within the interval, on some lane
     bint lane_is_uneven[LANES]
-    double accrued[LANES][3][3]  # the integrals of rate, yield and 1 from the date back to the latest results
+    vec hazard  # the current stage's
+    double accrued[LANES][4][3]  # the integrals of rate, yield, 1 and hazard from the date back to the latest results
     vec pace  # the years that pass in this stage, for each of the interval's even years
 
 cdef struct Kinks:
@@ -40,6 +41,15 @@ cdef struct Handover:
     Level level
     vec origin, step
     Py_ssize_t n
+
+cdef struct Sources:
+    # `sources.pyx` keeps it.
+    Jumps jumps
+    Level term  # of the latest state
+    double times[3]  # of the latest results, in fractions of the interval
+    double ahead[3]  # the weights that extrapolate them
+    Worth* at_zero  # [lane][state]: the claim after a default
+    double zero_times[LANES]  # when those hold
 
 cdef struct March:
     const Book* book
@@ -53,6 +63,7 @@ cdef struct March:
     Equation equation
     Constraints constraints
     Interpreter interpreters[LANES]
+    Sources sources
     Kinks kinks
     Handover handover
     Diagnostics diagnostics
@@ -74,4 +85,4 @@ cdef inline int routes_a_state(const Book* book, const Leg* leg) noexcept nogil:
 
 cdef inline size_t arrays_for(int states, bint general) noexcept nogil:
     """The most that a march takes, of as many nodes as its grid."""
-    return 8 + 3 * states + general * (GENERAL_ARRAYS + LOCAL_VOL_ARRAYS + GENERAL_ARRAYS_A_STATE * states)
+    return 10 + 3 * states + general * (GENERAL_ARRAYS + LOCAL_VOL_ARRAYS + GENERAL_ARRAYS_A_STATE * states)

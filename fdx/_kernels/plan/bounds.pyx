@@ -15,7 +15,7 @@ cdef void set_bounds(Task* task, const Outline* outline) noexcept nogil:
     cdef double growth = -task.life.accrued[numeraire(&task.frame)]
     cdef int e
     limits.bounds, limits.convex, limits.loses_with_time = Span(-INFINITY, INFINITY), 0, False
-    if row.book.payoff.count or row.book.method.textbook:
+    if row.book.payoff.count or row.book.method.textbook or row.book.recovers:
         return
     for e in range(row.event_count):
         event = &row.events[e]
@@ -33,6 +33,7 @@ cdef void set_bounds(Task* task, const Outline* outline) noexcept nogil:
             paid = Span(-INFINITY if paid.low < 0 else 0, INFINITY if paid.high > 0 else 0)
         widen(&bounds, paid.high)
         widen(&bounds, 0 if event.clause.action == HOLDER else paid.low)
+    growth += task.life.hazard
     growth = task.frame.unit * (exp(growth) if growth else 1)
     limits.bounds = Span(bounds.low * growth, bounds.high * growth)
     if task.frame.escrowed and outline.has_levels:

@@ -76,6 +76,13 @@ cdef inline bint has_layer(const Task* task, const Outline* outline) noexcept no
     return is_near(behind) or outline.resets or outline.pins or task.shape.decays or not is_steady(task)
 
 
+cdef double jump_turns(const Task* task) noexcept nogil:
+    """The jumps over the life, and the standard deviations that the drift crosses to make up for them."""
+    cdef const JumpLaw* law = &task.row.jumps
+    cdef double drift = growth_by_jumps(law, 1), intensity = intensity_of(law) + drift * numeraire(&task.frame)
+    return task.row.terms.expiry * (intensity / 2 + smaller(fabs(drift) / task.scale.deviation / 2, 8))
+
+
 cdef void count_nodes_and_steps(Task* task, const Outline* outline, Span domain) noexcept nogil:
     cdef const Life* life = &task.life
     cdef Shape* shape = &task.shape
@@ -94,6 +101,8 @@ cdef void count_nodes_and_steps(Task* task, const Outline* outline, Span domain)
     turns = (fabs(accrued - carry_of(task) + travel_of(task)) + fabs(accrued)) * share
     if shape.obstacles or not task.layout.follows[0]:
         turns += smaller((path.high - path.low) * share, 2 * width) / sqrt(life.longest_gap) / 2
+    if shape.jumps:  # their term is explicit
+        turns += jump_turns(task) * share
     if shape.scheme == PADE:
         steps = larger(0.7 * density / sqrt(sqrt(life.kinks)), turns)
     elif shape.scheme == SDIRK2:

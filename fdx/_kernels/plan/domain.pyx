@@ -26,11 +26,13 @@ cdef Span resetting_region(const Task* task) noexcept nogil:
     return Span(FAR, -FAR)
 
 
-cdef inline void cover(Span* domain, Span reach, Span feature) noexcept nogil:
-    """An edge matters to paths that touch it and come back to a feature, so it can sit half way to the reach."""
+cdef inline void cover(const Task* task, Span* domain, Span reach, Span feature) noexcept nogil:
+    """An edge matters to paths that touch it and come back to a feature, so it can sit half way to the reach. Jumps may
+    make one way much easier than the other."""
+    cdef double share = reach.low / (reach.low - reach.high) if task.shape.jumps else 0.5
     if feature.high >= reach.low and feature.low <= reach.high:
-        domain.low = smaller(domain.low, (reach.low + larger(feature.low, reach.low)) / 2)
-        domain.high = larger(domain.high, (reach.high + smaller(feature.high, reach.high)) / 2)
+        domain.low = smaller(domain.low, reach.low + share * larger(feature.low - reach.low, 0))
+        domain.high = larger(domain.high, reach.high - (1 - share) * larger(reach.high - feature.high, 0))
 
 
 cdef inline bint may_bend_anywhere(const Task* task, const Outline* outline) noexcept nogil:
@@ -81,21 +83,23 @@ cdef Span choose_domain(const Task* task, const Outline* outline, double distanc
 
     if anywhere:
         reach.high += life.variance * outline.unbounded * (not row.book.dynamics.local_vol)
-        cover(&domain, reach, reach)
-    cover(&domain, reach, Span(kinks.low - wander, kinks.high + wander))
+        cover(task, &domain, reach, reach)
+    cover(task, &domain, reach, Span(kinks.low - wander, kinks.high + wander))
     if reach.high - deviation < strikes.high and strikes.low < reach.high + life.variance:
         domain.high = larger(domain.high, smaller(strikes.high, reach.high + life.variance) + deviation)  # S-weighted
     if outline.chooses or (drop and life.cash and task.frame.power > 0):
         start = first_boundary(task, outline)
         level = larger(kinks.high, outline.kinks.high - moved.low) if outline.chooses else kinks.high
         cover(
-            &domain, reach, Span(start - moved.high - wander, (start - moved.low if start > -FAR else level) + wander)
+            task, &domain, reach, Span(
+                start - moved.high - wander, (start - moved.low if start > -FAR else level) + wander
+            )
         )
-        cover(&domain, reach, Span(outline.kinks.low - moved.high, level + wander))
+        cover(task, &domain, reach, Span(outline.kinks.low - moved.high, level + wander))
     for k in range(2 * row.event_count if outline.has_levels else 0):
         level = early_level(row, k)
         if is_near(level):
-            cover(&domain, reach, Span(level - moved.high - wander - drop, level - moved.low + wander + drop))
+            cover(task, &domain, reach, Span(level - moved.high - wander - drop, level - moved.low + wander + drop))
             domain.low = smaller(domain.low, larger(level - moved.high - least, reach.low))
             domain.high = larger(domain.high, smaller(level - moved.low + least, reach.high))
 
@@ -105,7 +109,7 @@ cdef Span choose_domain(const Task* task, const Outline* outline, double distanc
         domain.low = outline.edges.low
     if task.shape.edges[1] in (BARRIER, MIRROR):
         domain.high = outline.edges.high
-    if outline.has_levels and not (anywhere or drop):
+    if outline.has_levels and not (anywhere or drop or task.shape.jumps):
         stop_past_levels(task, &domain, moved, wander, distance)
     return domain
 

@@ -66,7 +66,9 @@ cdef inline Span region_of(const Frame* frame, const EventTerms* terms) noexcept
 
 
 cdef inline Rates oriented_rates(const Frame* frame, Rates rates) noexcept nogil:
-    return Rates(rates.div_yield, rates.rate, rates.variance, rates.vol_slope) if frame.power < 0 else rates
+    if frame.power < 0:
+        rates.rate, rates.div_yield = rates.div_yield, rates.rate
+    return rates
 
 
 cdef inline Shift shift_of(const Frame* frame, Drop drop) noexcept nogil:

@@ -9,7 +9,7 @@ cdef struct Life:
     # Pairs are for the cash and for the asset as numeraire.
     int kinks  # dates that leave one
     double accrued[2]  # the integrals of the rate and of the yield
-    double variance
+    double variance, hazard
     double keep, cash, shortfall  # all dividends: the fraction kept, the amounts, and what those take from the forward
     double least_rate[2]
     bint idle[2]  # exercise between dates never pays for a put, or for a call
@@ -24,7 +24,7 @@ cdef void survey(const Row* row, Life* life) noexcept nogil:
     cdef double length, gap = 0, dropped = -INFINITY
     cdef int i, k
     life.kinks, life.keep, life.shortest_gap, life.freshest_drop = 0, 1, INFINITY, INFINITY
-    life.variance = life.cash = life.shortfall = life.longest = life.longest_gap = 0
+    life.variance = life.hazard = life.cash = life.shortfall = life.longest = life.longest_gap = 0
     for i in range(2):
         life.accrued[i], life.path[i], life.least_rate[i], life.idle[i] = 0, Span(0, 0), INFINITY, True
     for k in range(1, row.date_count):
@@ -34,6 +34,7 @@ cdef void survey(const Row* row, Life* life) noexcept nogil:
         life.accrued[0] += date.rates.rate * length
         life.accrued[1] += date.rates.div_yield * length
         life.variance += date.rates.variance * length
+        life.hazard += date.rates.hazard * length
         note_rates(life, date.rates.rate, date.rates.div_yield, life.accrued[0] - life.accrued[1], life.variance)
         if life.shortfall:
             life.shortfall *= exp((date.rates.rate - date.rates.div_yield) * length)

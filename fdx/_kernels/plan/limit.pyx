@@ -69,6 +69,7 @@ cdef Stretch* trace(const Path* path, double spot) noexcept nogil:
         end = smaller(next_knot(&dynamics.rate, start), next_knot(&dynamics.div_yield, start))
         end = smaller(end, row.dates[date].time)
         rates = bumped(mean_rates(dynamics, &row.terms, start, end), path.bump)
+        rates.rate -= rates.hazard  # a claim that can default comes here only if it ends today
         spot = stretch.spot * exp((rates.rate - rates.div_yield) * (end - start))
         stretch += 1
         stretch[0] = Stretch(end, rates.rate, rates.rate - rates.div_yield, spot, 1, date, end == row.dates[date].time)
@@ -241,15 +242,15 @@ cdef void price_limit(Path* path, Outcome* outcome) noexcept nogil:
     memset(outcome, 0, sizeof(Outcome))
     outcome.price, outcome.greeks[<int>DELTA], outcome.greeks[<int>GAMMA] = worth.value, worth.delta, worth.gamma
     cdef Rates now = mean_rates(&row.book.dynamics, &row.terms, 0, 0)
-    now.variance = 0
+    now.variance, now.rate = 0, now.rate - now.hazard
     if not (worth.settled or (row.date_count == 1 and is_american(row))):
         outcome.greeks[<int>THETA] = theta_of(row, now, &worth)
     for k in range(RHO, YIELD_RHO + 1):
         if row.book.asked[k]:
-            path.bump = Bump(0, 1e-7 * (k == RHO), 1e-7 * (k == YIELD_RHO))
+            path.bump = bump_of(k, 1e-7)
             outcome.greeks[k] = (follow(path, spot).value - worth.value) / 1e-7
     if path.sampled:
-        path.bump, path.samples = Bump(0, 0, 0), PATH_SAMPLES // 3
+        path.bump, path.samples = no_bump(), PATH_SAMPLES // 3
         outcome.error = fabs(follow(path, spot).value - worth.value)
 
 

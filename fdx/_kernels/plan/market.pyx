@@ -2,16 +2,25 @@
 
 from libc.math cimport INFINITY
 
-from fdx._kernels.book cimport Curve, Dynamics, Terms
+from fdx._kernels.book cimport HAZARD_SENSITIVITY, RHO, VEGA, YIELD_RHO, Curve, Dynamics, Terms
 
 
 cdef struct Bump:
-    # What a Greek adds to the market.
-    double vol, rate, div_yield
+    # What a Greek adds to the market. `rate` includes `hazard`, here and in `Rates`.
+    double vol, rate, div_yield, hazard
 
 cdef struct Rates:
     # Means over a stretch of time. A bump b of the volatility adds b (vol_slope + b) to the variance.
-    double rate, div_yield, variance, vol_slope
+    double rate, div_yield, variance, vol_slope, hazard
+
+
+cdef inline Bump bump_of(int greek, double size) noexcept nogil:
+    cdef double hazard = size * (greek == HAZARD_SENSITIVITY)
+    return Bump(size * (greek == VEGA), size * (greek == RHO) + hazard, size * (greek == YIELD_RHO), hazard)
+
+
+cdef inline Bump no_bump() noexcept nogil:
+    return bump_of(VEGA, 0)
 
 
 cdef inline Py_ssize_t segment_at(const Curve* curve, double time) noexcept nogil:
@@ -55,18 +64,21 @@ cdef inline double next_knot_of_any(const Dynamics* dynamics, double time) noexc
 
 cdef inline Rates mean_rates(const Dynamics* dynamics, const Terms* terms, double start, double end) noexcept nogil:
     """From `start` to `end`, or just after them if they are equal."""
-    cdef Rates rates = Rates(terms.rate, terms.div_yield, terms.vol * terms.vol, 2 * terms.vol)
+    cdef Rates rates = Rates(terms.rate, terms.div_yield, terms.vol * terms.vol, 2 * terms.vol, terms.hazard)
     if has_curves(dynamics):
         rates.rate += mean_of(&dynamics.rate, start, end)
         rates.div_yield += mean_of(&dynamics.div_yield, start, end)
         rates.variance += larger(mean_of(&dynamics.variance, start, end), 0)
+        rates.hazard += mean_of(&dynamics.hazard_curve, start, end)
         rates.vol_slope += mean_of(&dynamics.vol_slope, start, end)
     return rates
 
 
 cdef inline Rates bumped(Rates rates, Bump bump) noexcept nogil:
-    cdef double variance = larger(rates.variance + bump.vol * (rates.vol_slope + bump.vol), 0)
-    return Rates(rates.rate + bump.rate, rates.div_yield + bump.div_yield, variance, rates.vol_slope + 2 * bump.vol)
+    rates.variance = larger(rates.variance + bump.vol * (rates.vol_slope + bump.vol), 0)
+    rates.rate, rates.div_yield = rates.rate + bump.rate, rates.div_yield + bump.div_yield
+    rates.vol_slope, rates.hazard = rates.vol_slope + 2 * bump.vol, rates.hazard + bump.hazard
+    return rates
 
 
 cdef inline double variance_to_knot(const Dynamics* dynamics, Py_ssize_t knot, double bump) noexcept nogil:

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, exp, fabs, log
 from libc.string cimport memset
 
 from fdx._kernels.book cimport (
-    ANY_STATE, BARRIER, DIRICHLET, END, ESCROWED, HOLDER, ISSUER, MIRROR, PAY, RESET, Book, Clause, EventTerms,
+    ANY_STATE, BARRIER, DECAY, DIRICHLET, END, ESCROWED, HOLDER, ISSUER, MIRROR, PAY, RESET, Book, Clause, EventTerms,
     Method,
 )
 
@@ -61,6 +61,7 @@ cdef double size_of(const Task* task) noexcept nogil:
     if not row.book.payoff.count and has_early_level(row):  # then what is lost at a level counts too
         size += 4 * smaller(size, spot / 4) + held
         size += 4 * shares * spot * smaller(fabs(task.life.accrued[0] - task.life.accrued[1]), 2)
+    size += fabs(row.recovery) * smaller(task.life.hazard, 1)
     cdef double growth = -smaller(task.life.accrued[0], task.life.accrued[1])
     return size / spot * (exp(growth) if growth > 0.1 else 1)
 
@@ -114,7 +115,7 @@ cdef void choose_frame(Task* task) noexcept nogil:
         task.frame.power = -1
     if book.dynamics.dividend_model == ESCROWED and task.life.cash and own and not book.method.keep_surface:
         if not (watched or book.dynamics.local_vol or book.payoff.count):
-            task.frame.unit, task.frame.escrowed = row.terms.spot - dividends_today(row, Bump(0, 0, 0)), True
+            task.frame.unit, task.frame.escrowed = row.terms.spot - dividends_today(row, no_bump()), True
     for e in range(row.event_count):
         event = &row.events[e]
         event.region = region_of(&task.frame, &event.terms) if has_level(event) else Span(-FAR, FAR)
@@ -148,6 +149,21 @@ cdef inline void close_in(Span* free, Span region, int side) noexcept nogil:
         free.low = larger(free.low, region.high)
 
 
+cdef bint comes_first(const Row* row, const Event* event) noexcept nogil:
+    """Whether no other continuous event can happen before it, anywhere in its region. A jump may land there."""
+    cdef const Event* other
+    cdef int e
+    for e in range(event - row.events):
+        other = &row.events[e]
+        if is_continuous(other) and other.clause.action != DECAY:
+            if (
+                level_moves(other.clause)
+                or (other.region.low < event.region.high and event.region.low < other.region.high)
+            ):
+                return False
+    return True
+
+
 cdef void outline_continuous(Task* task, const Event* event, Outline* outline) noexcept nogil:
     cdef const Clause* clause = event.clause
     cdef Span region = event.region
@@ -169,6 +185,8 @@ cdef void outline_continuous(Task* task, const Event* event, Outline* outline) n
         outline.bands |= is_near(region.low)
         return
     close_in(&outline.watched, region, side)
+    if intensity_of(&task.row.jumps) > 0 and not comes_first(&task.row, event):
+        return
     if spans_life(&task.row, event) and (clause.action == RESET or not task.row.book.method.listed.count):
         outline.edge_kinds[side] = MIRROR if clause.action == RESET else BARRIER
         close_in(&outline.edges, region, side)

@@ -61,10 +61,14 @@ cdef int plan(Task* task, Workspace* workspace, Host* host, Outcome* outcome) ex
     if book.dynamics.local_vol:
         walk_local_vol(row, host, &escape)
         find_spot_vol(row, host, &task.scale.spot_vol)
+    if row.has_sources and row.terms.expiry > 0:  # there is more than one path, and so no exact limit
+        row.terms.vol = larger(row.terms.vol, 1e-7 / sqrt(row.terms.expiry))
     lay_timeline(row)
     task.limits.proportional = reset_today(row)
     survey(row, &task.life)
     task.scale.tol, task.scale.deviation = row.terms.tol / row.terms.spot, sqrt(task.life.variance)
+    if intensity_of(&row.jumps) > 0 and row.terms.expiry > 0:
+        follow_jumps(task)
     if book.payoff.count:
         follow_payoff(task)
     if not task.life.variance <= 400.001 or (book.payoff.count and not payoff_is_defined(task)):

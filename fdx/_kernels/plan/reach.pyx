@@ -112,6 +112,17 @@ cdef int walk_local_vol(Row* row, Host* host, double* escape) except -1 nogil:
     return 0
 
 
+cdef void follow_jumps(Task* task) noexcept nogil:
+    """The grid's spacing follows the diffusion, unless that is far smaller than the jumps."""
+    cdef Terms* terms = &task.row.terms
+    cdef double variance = task.life.variance, jumps = variance_of_jumps(&task.row.jumps) * terms.expiry
+    cdef double digits = log(1 / task.scale.tol + 1e3) + 1, plain = deviations(1, task.scale.tol) * task.scale.deviation
+    cdef Span reach = reach_of_jumps(&task.row.jumps, variance, terms.expiry, digits)
+    terms.reach_down = reach.low + larger(terms.reach_down - plain, 0)
+    terms.reach_up = reach.high + larger(terms.reach_up - plain, 0)
+    task.scale.deviation = larger(task.scale.deviation, smaller(sqrt(jumps) / 8, 0.1))
+
+
 cdef void follow_payoff(Task* task) noexcept nogil:
     """Reach as far as the payoff, times the chance of getting there, still counts."""
     cdef Terms* terms = &task.row.terms

@@ -3,7 +3,8 @@
 from libc.math cimport INFINITY, fabs
 
 from fdx._kernels.book cimport (
-    ANY_STATE, DECAY, END, HOLDER, ISSUER, STAY, Book, Clause, EventTerms, Leg, Terms, cell,
+    ANY_STATE, DECAY, END, HAZARD_SENSITIVITY, HOLDER, ISSUER, STAY, Book, Clause, Dynamics, EventTerms, Leg, Terms,
+    cell,
 )
 
 cdef enum:
@@ -45,6 +46,9 @@ cdef struct Row:
     const Book* book
     const Leg* leg
     Py_ssize_t index
+    JumpLaw jumps
+    bint defaults, has_sources  # it has a hazard, or is asked how one would matter; that, or it has jumps
+    double recovery
     Linear final  # paid at expiry whatever happens, in cash and shares. It stays off the grid.
     int start, first_state, last_state  # no state outside the last two can be reached
     int event_count, date_count, own_date_count
@@ -52,6 +56,16 @@ cdef struct Row:
     Entry* entries
     Date* dates  # the first is today, and the last is expiry
     double own_dates[MOST_OWN_DATES]
+
+
+cdef inline void read_models(Row* row) noexcept nogil:
+    cdef const Book* book = row.book
+    cdef const Dynamics* dynamics = &book.dynamics
+    row.terms.hazard = cell(&dynamics.hazard, row.index) if dynamics.defaults else 0
+    row.terms.rate += row.terms.hazard
+    row.defaults = row.terms.hazard > 0 or dynamics.hazard_curve.count > 0 or book.asked[<int>HAZARD_SENSITIVITY]
+    row.recovery, row.jumps = cell(&book.recovery, row.index) if book.recovers else 0, read_jumps(dynamics, row.index)
+    row.has_sources = row.defaults or intensity_of(&row.jumps) > 0
 
 
 cdef bint read_row(Row* row) noexcept nogil:
@@ -62,6 +76,7 @@ cdef bint read_row(Row* row) noexcept nogil:
     cdef bint sound = True
     cdef int e
     book.read(book, row.index, &row.terms)
+    read_models(row)
     row.final = Linear(cell(&row.leg.final_cash, row.index), cell(&row.leg.final_shares, row.index))
     row.start, row.first_state, row.last_state = row.leg.start, 0, row.leg.state_count - 1
     row.event_count, row.own_date_count = row.leg.clause_count, 0

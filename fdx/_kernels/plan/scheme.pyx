@@ -20,6 +20,7 @@ cdef void choose_scheme(Task* task, const Outline* outline, bint irregular) noex
     shape.edges[0] = outline.edge_kinds[0]
     shape.edges[1] = outline.edge_kinds[1]
     shape.obstacles, shape.pins, shape.decays = outline.obstacles > 0, outline.pins, outline.penalty > 0
+    shape.jumps, shape.defaults = intensity_of(&task.row.jumps) > 0, task.row.defaults
     shape.varying = book.dynamics.local_vol
     shape.varying |= book.dynamics.dividend_model == ESCROWED and task.life.cash > 0 and not task.frame.escrowed
     shape.kernel, shape.smoothing, convergence.order, convergence.step_factor = GENERAL, HIGH_ORDER, 2, 2
@@ -63,7 +64,8 @@ cdef void choose_fitted_kernel(Task* task, const Outline* outline) noexcept nogi
     cdef Shape* shape = &task.shape
     shape.fitted = True
     shape.grading = AT_START if shape.obstacles or outline.timed or task.row.book.method.keep_surface else 0
-    shape.scheme = BDF3 if shape.grading else PADE
+    shape.scheme = BDF3 if shape.grading or task.row.has_sources else PADE
+    shape.grading |= AT_START * task.row.has_sources
     task.convergence.order = 3 if shape.grading or shape.decays or outline.pins_lead_on else 4
     if task.row.book.method.general:
         task.convergence.order = 2 if shape.obstacles else task.convergence.order
@@ -80,6 +82,8 @@ cdef bint has_one_region(const Task* task, const Outline* outline) noexcept nogi
     cdef const Event* event
     cdef int e
     if row.first_state < row.last_state or task.life.least_rate[numeraire(&task.frame)] < 0:
+        return False
+    if row.defaults and (row.book.recovers or row.event_count > 2 or task.life.accrued[0] < task.life.hazard):
         return False
     for e in range(row.event_count):
         event = &row.events[e]
@@ -105,6 +109,8 @@ cdef void expect_convergence(Task* task, const Outline* outline) noexcept nogil:
         or (task.life.cash and can_run_dry(task, 3.5))
     )
     convergence.caution = 1
+    if shape.jumps and (shape.pins or shape.spacing != EVEN):  # the jump integral passes over kinks
+        convergence.rough = True
     # Each date unsettles the boundary, and so may a level.
     if shape.obstacles and (shape.intervals > 1 or shape.decays):
         convergence.caution = 2

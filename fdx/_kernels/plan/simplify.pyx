@@ -144,6 +144,9 @@ cdef bint drop_far_levels(Task* task) noexcept nogil:
             or (waits_for_expiry(row, event) and event.clause.action != RESET)
         ):
             continue
+        if row.defaults:  # the spot may yet drop past any level
+            event.terms.below = larger(event.terms.below, lowest)
+            event.terms.above = larger(event.terms.above, lowest) if event.terms.above else 0
         if event.terms.below < lowest or event.terms.above > highest:
             event.live, changed = False, True
         elif event.clause.action != RESET:
@@ -193,6 +196,8 @@ cdef void set_forward_apart(Task* task) noexcept nogil:
     cdef Row* row = &task.row
     cdef Event* event = only_event(row, row.start) if row.first_state == row.last_state else NULL
     if not event or not waits_for_expiry(row, event) or event.clause.then != END or changes_with_time(event.clause):
+        return
+    if row.book.recovers:
         return
     if task.life.cash and can_run_dry(task, deviations(task.life.cash / row.terms.spot, task.scale.tol / 100)):
         return

@@ -31,7 +31,8 @@ cdef struct Shape:
     signed char pins  # continuous events fix values inside the grid
     signed char decays
     signed char free_steps  # without the floor, after a kink that it made
-    signed char padding
+    signed char jumps, defaults
+    signed char padding[7]
 
 cdef struct Scale:
     # In units of the spot.
@@ -129,9 +130,9 @@ cdef inline double travel_of(const Task* task) noexcept nogil:
 
 
 cdef inline bint is_steady(const Task* task) noexcept nogil:
-    """Whether the paths have one drift and one volatility, and the payments are linear."""
+    """Whether the paths have one drift, one volatility and no jumps, and the payments are linear."""
     cdef const Book* book = task.row.book
-    if has_curves(&book.dynamics) or book.dynamics.local_vol or book.payoff.count:
+    if has_curves(&book.dynamics) or book.dynamics.local_vol or book.payoff.count or task.row.has_sources:
         return False
     return not pays_dividends(&task.life)
 

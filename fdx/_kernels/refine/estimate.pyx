@@ -73,7 +73,9 @@ cdef inline double work_on(const Task* task, int level) noexcept nogil:
     cdef double nodes = ldexp(shape.cells, level) * (shape.last_state - shape.first_state + 1)
     if steps > 4 * MOST_STEPS:
         return INFINITY
-    return stages_a_step(shape.scheme) * steps * nodes * (GENERAL_WORK if shape.kernel == GENERAL else 1)
+    cdef double jumps = 4 + task.row.jumps.normal * ldexp(shape.cells, level) / 32  # only Kou's have a linear cost
+    jumps *= shape.jumps * (1 if shape.spacing == EVEN else 4)
+    return stages_a_step(shape.scheme) * steps * nodes * (jumps + (GENERAL_WORK if shape.kernel == GENERAL else 1))
 
 
 cdef inline size_t march_room(int states) noexcept nogil:
@@ -85,7 +87,9 @@ cdef bint can_refine(const Task* task, int level) noexcept nogil:
     """Whether the level after this one is within the limits of memory and of work."""
     cdef const Shape* shape = &task.shape
     cdef Py_ssize_t cells = <Py_ssize_t>shape.cells << (level + 1)
-    cdef size_t arrays = arrays_for(shape.last_state - shape.first_state + 1, shape.kernel == GENERAL)
+    cdef size_t arrays = (
+        arrays_for(shape.last_state - shape.first_state + 1, shape.kernel == GENERAL) + shape.jumps * JUMP_ARRAYS
+    )
     if cells > MOST_CELLS or room_for(arrays, cells + 1) > march_room(task.row.leg.state_count):
         return False
     if task.row.book.method.keep_surface and cells > 2048 and level >= 2:

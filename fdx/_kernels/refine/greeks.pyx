@@ -2,7 +2,7 @@
 
 from libc.math cimport fabs, sqrt
 
-from fdx._kernels.book cimport DELTA, GAMMA, GREEK_COUNT, RHO, THETA, VEGA, YIELD_RHO
+from fdx._kernels.book cimport DELTA, GAMMA, GREEK_COUNT, THETA, VEGA
 
 cdef enum:
     BUMPED = GREEK_COUNT - VEGA  # how many Greeks need marches of their own
@@ -32,10 +32,10 @@ cdef inline double bump_fraction(const Task* task) noexcept nogil:
 cdef Bump bump_for(const Task* task, int greek, double direction) noexcept nogil:
     cdef double size = bump_fraction(task) * direction, expiry = task.row.terms.expiry, deviation = task.scale.deviation
     if greek == VEGA:
-        return Bump(size * deviation / sqrt(expiry), 0, 0)
+        return bump_of(VEGA, size * deviation / sqrt(expiry))
     size *= clamp(deviation, smaller(1e-4, 1e3 * deviation), 0.5) / larger(expiry, 0.1)
     size *= 0.25 if needs_wide_bumps(task) else 1  # a rate moves an exercise boundary more than a volatility does
-    return Bump(0, size * (greek == RHO), size * (greek == YIELD_RHO))
+    return bump_of(greek, size)
 
 
 cdef inline double size_of_bump(Bump bump) noexcept nogil:

@@ -48,7 +48,7 @@ cdef int start_legs(Pricing* pricing, Workspace* workspace, Host* host) except -
         count_work(host, 200 + 50 * task.row.date_count * task.row.event_count)
         if needs_grid:
             pricing.level, pricing.price_level = max(book.method.only_level - 1, 0), -1
-            want(pricing, pricing.level, Bump(0, 0, 0), pricing.readings)
+            want(pricing, pricing.level, no_bump(), pricing.readings)
             return 0
         finish_leg(pricing)
     return 0
@@ -76,7 +76,7 @@ cdef bint price_is_settled(Pricing* pricing, double* error) noexcept nogil:
         r[1] = r[2] = r[0]
     if r[0].status == UNSTABLE and not method.steps and task.shape.steps * r[0].load < MOST_STEPS:
         task.shape.steps, pricing.level = <int>ceil(task.shape.steps * r[0].load * 1.25), 0
-        want(pricing, 0, Bump(0, 0, 0), r)
+        want(pricing, 0, no_bump(), r)
         return False
     if one_grid(method) or method.only_level or r[0].status == UNSTABLE:
         return True
@@ -96,7 +96,7 @@ cdef bint price_is_settled(Pricing* pricing, double* error) noexcept nogil:
 cdef inline void add_level(Pricing* pricing) noexcept nogil:
     pricing.level += 1
     pricing.readings[2], pricing.readings[1] = pricing.readings[1], pricing.readings[0]
-    want(pricing, pricing.level, Bump(0, 0, 0), pricing.readings)
+    want(pricing, pricing.level, no_bump(), pricing.readings)
 
 
 cdef void want_bumps(Pricing* pricing, int count) noexcept nogil:

@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, NAN, ceil, exp, fabs, isfinite
 
 from fdx._kernels.book cimport (
-    DELTA, GAMMA, GREEK_COUNT, NEGATIVE_WEIGHTS, OK, RHO, THETA, TOL_NOT_MET, UNSTABLE, VEGA, YIELD_RHO, Book, Outcome,
+    DELTA, GAMMA, GREEK_COUNT, NEGATIVE_WEIGHTS, OK, THETA, TOL_NOT_MET, UNSTABLE, VEGA, Book, Outcome,
 )
 
 
@@ -15,9 +15,11 @@ cdef Worth final_worth(const Task* task, Bump bump) noexcept nogil:
     if not (row.final.constant or row.final.slope):
         return worth
     worth.delta = row.final.slope * task.life.keep * exp(-task.life.accrued[1] - bump.div_yield * expiry)
-    worth.value = row.final.constant * exp(-task.life.accrued[0] - bump.rate * expiry)
+    worth.value = row.final.constant * exp(task.life.hazard - task.life.accrued[0] + (bump.hazard - bump.rate) * expiry)
+    cdef Rates now = mean_rates(&row.book.dynamics, &row.terms, 0, 0)
+    cdef double at_default = now.hazard * worth.value
     worth.value += worth.delta * (row.terms.spot - (dividends_today(row, bump) if task.life.cash else 0))
-    worth.theta = theta_of(row, mean_rates(&row.book.dynamics, &row.terms, 0, 0), &worth)
+    worth.theta = theta_of(row, now, &worth) - at_default
     return worth
 
 
@@ -28,7 +30,7 @@ cdef inline double best_of(const Task* task, int level, Levels levels) noexcept 
 cdef bint conclude_price(const Task* task, int level, const Reading* r, double error, Outcome* outcome) noexcept nogil:
     """Returns whether the claim is exercised today."""
     cdef const Row* row = &task.row
-    cdef Worth final = final_worth(task, Bump(0, 0, 0))
+    cdef Worth final = final_worth(task, no_bump())
     cdef double value = r[0].worth.value
     cdef bint exercised = r[0].worth.settled, fixed = one_grid(&row.book.method)
     if not exercised:
@@ -50,11 +52,10 @@ cdef int conclude_greeks(
 ) noexcept nogil:
     """Returns 0 if those that were asked for are accurate enough, 1 if they are not, and 2 if they are far from it."""
     cdef const Book* book = task.row.book
-    cdef Worth final = final_worth(task, Bump(0, 0, 0))
+    cdef Worth final = final_worth(task, no_bump())
     cdef const Worth* paid = &r[0].worth if r[0].worth.settled else &task.limits.exercise
     cdef double value, error, allowed
     cdef Levels levels
-    cdef Bump bump
     cdef int greek, verdict = 0
     for greek in range(GREEK_COUNT):
         outcome.greeks[greek] = outcome.greek_errors[greek] = 0
@@ -71,10 +72,8 @@ cdef int conclude_greeks(
             error += fabs(value - outcome.greeks[greek]) * (not r[0].worth.settled)
             value = outcome.greeks[greek]
         elif greek > VEGA and (task.row.final.constant or task.row.final.slope):
-            bump = Bump(0, 1e-5 * (greek == RHO), 1e-5 * (greek == YIELD_RHO))
-            outcome.greeks[greek] = (
-                final_worth(task, bump).value - final_worth(task, Bump(0, -bump.rate, -bump.div_yield)).value
-            )
+            outcome.greeks[greek] = final_worth(task, bump_of(greek, 1e-5)).value
+            outcome.greeks[greek] -= final_worth(task, bump_of(greek, -1e-5)).value
             outcome.greeks[greek] = value + outcome.greeks[greek] / 2e-5
         else:
             outcome.greeks[greek] = value

@@ -33,7 +33,8 @@ cdef size_t workspace_size(const Book* book) noexcept nogil:
     for k in range(book.leg_count):
         states = max(states, book.legs[k].state_count)
     cdef size_t nodes = 4 * book.method.steps + 1024 if book.method.tree else book.method.nodes
-    cdef size_t room = max(march_room(states), room_for(arrays_for(states, not book.method.tree), nodes))
+    cdef size_t arrays = arrays_for(states, not book.method.tree) + (JUMP_ARRAYS if book.dynamics.jumps else 0)
+    cdef size_t room = max(march_room(states), room_for(arrays, nodes))
     return WIDEST + rounded_up(sizeof(Queue)) + ROWS_ROOM + OTHER_ROOM + room
 
 

@@ -43,7 +43,8 @@ cdef int solve_any_obstacles(
 
 
 cdef vec sweep_one_floor(
-    const System* system, const Complementarity* problem, const Tridiagonal* generator, vec implicit, vec* out
+    const System* system, const Complementarity* problem, const Tridiagonal* generator, const vec* source,
+    vec implicit, vec* out
 ) noexcept nogil:
     """As `step_with_floor`, for any matrix. Returns 1 on the lanes where it does not hold, because the values fall
     below the floor again further up."""
@@ -65,6 +66,8 @@ cdef vec sweep_one_floor(
     cdef vec below = gather(floor - 1, here), middle = gather(floor, here), above = gather(floor + 1, here)
     cdef vec down = gather(generator.lower, here), up = gather(generator.upper, here)
     cdef vec size = -(down * below + gather(generator.diagonal, here) * middle + up * above)
+    if source:
+        size -= gather(source, here)
     size = vmax(vmin(size / vmax(down + up, splat(1e-100)), 0.5 * vabs(middle - below)), splat(1e-100))
     cdef vec pull = vmax(scale * implicit * down, splat(0))
     cdef vec excess = gather(out, here) - madd(gather(lower, here) * scale, below, middle)

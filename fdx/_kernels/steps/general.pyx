@@ -27,6 +27,7 @@ cdef struct General:
     System** systems
     Bounds* bounds
     vec* scratch[GENERAL_SCRATCH]
+    const vec* source  # what jumps and default add to the equation at each node, or NULL
     const vec* guess  # PSOR's first iterate, or NULL
 
 
@@ -36,7 +37,7 @@ cdef void take_general(General* general, Workspace* workspace) noexcept nogil:
     cdef System* shared = NULL
     cdef int state, k
     take_stencils(&general.stencils, grid, workspace)
-    general.version, general.guess = 0, NULL
+    general.version, general.guess, general.source = 0, NULL, NULL
     general.edges[0], general.edges[1] = grid.shape.edges[0], grid.shape.edges[1]
     general.systems = <System**>reserve(workspace, (grid.shape.last_state + 1) * sizeof(System*))
     general.bounds = <Bounds*>reserve(workspace, (grid.shape.last_state + 1) * sizeof(Bounds))
@@ -145,7 +146,7 @@ cdef void lay_interior(
     General* general, const Layer* layer, const Stage* stage, const vec* u0, vec* known
 ) noexcept nogil:
     """mass (w0 u0 + w1 u1 + w2 u2) + explicit generator u0. `known` may be u2. A stage with an explicit part has
-    w0 = 1 and no other weight."""
+    one weight, of 1."""
     cdef const Grid* grid = general.grid
     cdef const Stencils* stencils = &general.stencils
     cdef Tridiagonal mass = interior_of(grid, &stencils.mass), generator = interior_of(grid, &stencils.generator)
@@ -158,7 +159,7 @@ cdef void lay_interior(
     cdef Py_ssize_t j, n = grid.n
     cdef int side
     if stage.explicit:
-        mix = <vec*>u0
+        mix = <vec*>(u2 if stage.weights[2] else u0)
     else:
         for j in range(3):
             weights[j] = splat(stage.weights[j])
@@ -190,13 +191,17 @@ cdef void lay_known(General* general, int state, const Stage* stage, const vec* 
     cdef const vec* u0 = layer.levels[0].values
     cdef const vec* pins = general.bounds[state].pins
     cdef vec explicit = stage.explicit * general.equation.length, damping
+    cdef vec oldest[2]
     cdef Py_ssize_t j
     cdef int side, k
     if stencils.decay and grid.shape.scheme == EXPLICIT:
         damping = vexp(-stencils.penalty * explicit)
         for j in range(grid.n):
             general.scratch[2][j] = if_less(splat(0), stencils.decay[j], u0[j] * damping, u0[j])
+        for j in range(grid.n if stage.weights[2] else 0):
+            layer.levels[2].values[j] += general.scratch[2][j] - u0[j]
         u0 = general.scratch[2]
+    oldest[0], oldest[1] = layer.levels[2].values[0], layer.levels[2].values[grid.n - 1]
     lay_interior(general, layer, stage, u0, known)
     for side in range(2):
         j = inward(grid, side, 0)
@@ -206,6 +211,7 @@ cdef void lay_known(General* general, int state, const Stage* stage, const vec* 
             known[j] = splat(0)
         elif general.edges[side] == SKEW:
             known[j] = stage.weights[0] * u0[j] + stage.weights[1] * layer.levels[1].values[j]
+            known[j] += stage.weights[2] * oldest[side]
             for k in range(4):
                 known[j] += (
                     explicit * skew_entry(stencils, grid, general.equation, stage, side, k) * u0[inward(grid, side, k)]
@@ -267,7 +273,7 @@ cdef int solve_between_bounds(General* general, int state, const Stage* stage, c
     if not grid.shape.one_floor or not bounds.floor:
         return solve_any_obstacles(system, &problem, out, general.scratch + 2, general.host)
     failed = sweep_one_floor(
-        system, &problem, &general.stencils.generator, stage.implicit * general.equation.length, out
+        system, &problem, &general.stencils.generator, general.source, stage.implicit * general.equation.length, out
     )
     if any_lane(less(splat(0), failed)):
         solve_any_obstacles(system, &problem, other, general.scratch + 2, general.host)
@@ -298,12 +304,16 @@ cdef int step_general(General* general, int state, const Stage* stage) except -1
         return solve_between_bounds(general, state, stage, edge)
     # A wide edge's row has weights of both signs, and with a floor such a system may have several solutions or none.
     # So a solve without the floor finds the edges' values, and the one with it takes them as given.
+    for j in range(grid.n):
+        general.scratch[3][j] = new.values[j]  # the stage's sum may be here
     solve_freely(general, state, stage, edge)
     lay_bounds(<Bounds*>bounds, general.constraints, grid, general.layers, state)
     for side in range(2):
         j = inward(grid, side, 0)
         if is_wide(general.edges[side]):
             edge[side], general.edges[side] = project(bounds.floor, bounds.cap, j, new.values[j]), DIRICHLET
+    for j in range(grid.n):
+        new.values[j] = general.scratch[3][j]
     general.systems[state].version = -1
     solve_between_bounds(general, state, stage, edge)
     general.systems[state].version = -1

@@ -1,11 +1,14 @@
 # The fast path for an American put, and for whatever the planner has made one.
 
-from fdx._kernels.numerics.simd cimport if_equal, if_less, madd, splat, vabs, vec, vmax, vmin, vsqrt
+from fdx._kernels.numerics.simd cimport (
+    gather, if_equal, if_less, madd, splat, vabs, vec, vlog, vmax, vmin, vround, vsqrt,
+)
 
 
 cdef struct Floor:
     vec constant, slope  # the constant is -UNBOUND on a lane that has no floor now
     vec rise[2]  # as in `Constraint`
+    const vec* source  # what jumps and default add to the equation at each node, or NULL
     vec boundary  # X at the exercise boundary, a step ago
     vec shrink, per_variance  # exp(-h), and h^2 over the variance
 
@@ -59,7 +62,7 @@ cdef void step_with_floor(
     cdef vec tilt = madd(-down, floor.shrink, splat(1))
     cdef vec constant = if_less(splat(0), in_force, floor.constant * (1 - down), splat(-UNBOUND))
     cdef vec pull = pivot * implicit * uniform.row.spatial.lower
-    cdef vec lowered = constant - pull * curvature(floor, equation, grid.step, floor.boundary)
+    cdef vec lowered = constant - pull * curvature(floor, equation, grid, floor.boundary)
     cdef vec gradient = floor.slope * tilt, first = splat(0), first_y = splat(0), below, threshold, x
     cdef vec above = mixed(weights, u0, u1, out, n - 1), here = mixed(weights, u0, u1, out, n - 2)
     cdef vec y = madd(new.sloped[1], tilt, new.flat[1] * (1 - down))
@@ -71,7 +74,7 @@ cdef void step_with_floor(
         above, here = here, below
 
     threshold = madd(gradient, first, constant)
-    x = curvature(floor, equation, grid.step, first)
+    x = curvature(floor, equation, grid, first)
     first_y = if_less(first_y - threshold, x, threshold + contact(first_y - threshold, x, pull), first_y)
     floor.boundary = first
     y = out[0] = edge_value(new, 0)
@@ -83,9 +86,13 @@ cdef void step_with_floor(
     out[n - 1] = edge_value(new, 1)
 
 
-cdef inline vec curvature(const Floor* floor, const Equation* equation, vec step, vec state) noexcept nogil:
+cdef inline vec curvature(const Floor* floor, const Equation* equation, const Grid* grid, vec state) noexcept nogil:
     """The `size` of `contact`: the interest that exercise earns at X, times h^2 over the variance. It cannot exceed the
     floor's own change."""
     cdef vec income = (equation.rate - equation.carry - equation.velocity) * floor.slope - floor.rise[1]
     income = madd(income, state, equation.rate * floor.constant - floor.rise[0])
-    return vmax(vmin(income * floor.per_variance, 0.5 * vabs(floor.slope * state) * step), splat(1e-100))
+    cdef vec node
+    if floor.source:
+        node = vround(vlog(vmax(state, grid.spots[0]) / grid.spots[0]) / grid.step)
+        income -= gather(floor.source, vmin(node, splat(grid.n - 1)))
+    return vmax(vmin(income * floor.per_variance, 0.5 * vabs(floor.slope * state) * grid.step), splat(1e-100))
