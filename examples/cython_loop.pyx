@@ -40,6 +40,20 @@ cdef class Pricer:
                 prices[i] = result.price
         return np.asarray(prices)
 
+    def vega_at_quote(self, double strike, double expiry, double spot, double rate, double quote):
+        """An American put's implied volatility, and its vega there."""
+        cdef fdx.Vanilla put = fdx.Vanilla(fdx.PUT, fdx.AMERICAN, strike, expiry, spot, 0, rate, 0, fdx.DEFAULT_TOL)
+        cdef fdx.ImpliedVol implied
+        cdef fdx.Risk risk
+        cdef int status
+        with nogil:
+            status = fdx.implied_vol_vanillas(1, &put, &quote, &implied, self.workspace, self.size)
+            put.vol = implied.vol
+            status = status or fdx.risk_vanillas(1, &put, fdx.VEGA, &risk, self.workspace, self.size)
+        if status != fdx.OK:
+            raise ValueError(f"quote {quote} ended with status {status}")
+        return implied.vol, risk.greeks.vega
+
     def along_path(self, prepared, const double[:] spots, double vol):
         """The value of an `fdx.capi.Prepared` contract at each spot."""
         cdef const void* contract = <const void*><size_t>prepared.address

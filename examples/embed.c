@@ -12,6 +12,10 @@
 
 enum { THREADS = 2, ROWS = 50 };
 
+static const char *BARRIER = "{\"type\": \"Barrier\", \"lower\": 80, \"option\":"
+                             " {\"type\": \"Vanilla\", \"kind\": \"call\", \"strike\": 100, \"expiry\": 1}}";
+static const char *MARKET = "{\"type\": \"Market\", \"spot\": 100, \"rate\": 0.05}";
+
 typedef struct {
     const fdx_api *fdx;
     const void *barrier;
@@ -44,16 +48,6 @@ static void start_python(const char *interpreter) {
     if (PyStatus_Exception(status)) Py_ExitStatusException(status);
 }
 
-/* The contract lives in the module __main__, and so until Python ends. */
-static const void *prepare_barrier(void) {
-    const char *code = "import fdx, fdx.capi\n"
-                       "barrier = fdx.Barrier(fdx.Vanilla('call', 100, 1.0), lower=80)\n"
-                       "prepared = fdx.capi.Prepared(barrier, fdx.Market(spot=100, rate=0.05))\n"
-                       "address = prepared.address\n";
-    if (PyRun_SimpleString(code)) return NULL;
-    return PyLong_AsVoidPtr(PyDict_GetItemString(PyModule_GetDict(PyImport_AddModule("__main__")), "address"));
-}
-
 int main(int argc, char **argv) {
     static Scenario scenarios[THREADS];
     pthread_t threads[THREADS];
@@ -63,9 +57,9 @@ int main(int argc, char **argv) {
     }
     start_python(argv[1]);
     const fdx_api *fdx = fdx_import();
-    const void *barrier = fdx ? prepare_barrier() : NULL;
+    const void *barrier = fdx ? fdx->prepare(BARRIER, MARKET) : NULL;
     if (!barrier) {
-        if (PyErr_Occurred()) PyErr_Print();
+        PyErr_Print();
         return 1;
     }
 
@@ -78,6 +72,7 @@ int main(int argc, char **argv) {
     }
     for (int t = 0; t < THREADS; t++) pthread_join(threads[t], NULL);
     PyEval_RestoreThread(python);
+    fdx->release(barrier);
 
     for (const Scenario *s = scenarios; s < scenarios + THREADS; s++) {
         if (s->failed) return 1;

@@ -7,6 +7,7 @@ cdef enum:
     EUROPEAN = 0
     AMERICAN = 1
     DEFAULT_TOL = 0
+    AS_PREPARED = -1000
 
 cdef enum:
     BAD_CALL = -1
@@ -15,6 +16,20 @@ cdef enum:
     INVALID_INPUT = 2
     UNSTABLE = 3
     NOT_CONVERGED = 5
+    BELOW_RANGE = 6
+    ABOVE_RANGE = 7
+    NOT_IDENTIFIABLE = 8
+    LOWEST_ROOT = 9
+
+cdef enum:
+    DELTA = 1
+    GAMMA = 2
+    THETA = 4
+    VEGA = 8
+    RHO = 16
+    YIELD_RHO = 32
+    CROSS_GAMMA = 64
+    CORRELATION_SENSITIVITY = 128
 
 ctypedef struct Vanilla:
     int kind, exercise
@@ -22,6 +37,21 @@ ctypedef struct Vanilla:
 
 ctypedef struct Result:
     double price, error, delta, gamma, theta
+    int status
+
+ctypedef struct Scenario:
+    double spot, vol, tol, spot2, vol2
+
+ctypedef struct Greeks:
+    double delta, gamma, theta, vega, rho, yield_rho, delta2, gamma2, cross_gamma, vega2, correlation_sensitivity
+
+ctypedef struct Risk:
+    double price, error
+    Greeks greeks, errors
+    int status
+
+ctypedef struct ImpliedVol:
+    double vol, error, lowest, highest
     int status
 
 
@@ -47,3 +77,21 @@ cdef int psor(
     const double* floor, double* values, double relaxation, double tol, int max_iterations, int* iterations,
     void* workspace, size_t size,
 ) noexcept nogil
+
+cdef size_t prepared_workspace_size(const void* prepared) noexcept nogil
+cdef int risk_vanillas(
+    size_t count, const Vanilla* options, int greeks, Risk* risks, void* workspace, size_t size
+) noexcept nogil
+cdef int risk_prepared(
+    const void* prepared, size_t count, const Scenario* scenarios, int greeks, Risk* risks, void* workspace, size_t size
+) noexcept nogil
+cdef int implied_vol_vanillas(
+    size_t count, const Vanilla* options, const double* prices, ImpliedVol* vols, void* workspace, size_t size
+) noexcept nogil
+cdef int implied_vol_prepared(
+    const void* prepared, size_t count, const Scenario* scenarios, const double* prices, ImpliedVol* vols,
+    void* workspace, size_t size,
+) noexcept nogil
+
+cdef const void* prepare(const char* contract, const char* market) except NULL
+cdef void release(const void* prepared) noexcept

@@ -181,12 +181,10 @@ def test_a_prepared_contract_refuses_bad_values(workspace, contract):
 @pytest.mark.parametrize(
     ("contract", "market", "message"),
     [
-        (fdx.Vanilla("put", [90, 100], 1.0), fdx.Market(100), "one row"),
         (fdx.Vanilla("put", -1, 1.0), fdx.Market(100), "strike must be"),
         (fdx.Custom(np.sqrt, 1.0), fdx.Market(100), "Python function"),
         (fdx.Barrier(CALL, 80, rebate=np.exp), fdx.Market(100), "Python function"),
-        (CALL, fdx.Market(100, lambda spot, time: 0.2), "vol must be a number"),
-        (CALL, fdx.Market(100, fdx.VolCurve([1.0], [0.2])), "vol must be a number"),
+        (CALL, fdx.Market(100, lambda spot, time: 0.2), "Python function"),
         (fdx.TwoAsset("call", 0, 1.0, "spread"), fdx.Market(100), "one-asset"),
         (CALL, None, "market must be"),
     ],
@@ -242,6 +240,7 @@ def test_the_solvers_have_pythons_bits_and_statuses():
 def test_published_signatures_never_change():
     """Cython compares these texts when it imports a module that was compiled against an earlier release."""
     vanilla, result = "__pyx_t_3fdx_4capi_Vanilla const *", "__pyx_t_3fdx_4capi_Result *"
+    scenario, risk, implied = (f"__pyx_t_3fdx_4capi_{name}" for name in ("Scenario const *", "Risk *", "ImpliedVol *"))
     system = "size_t, " + "double const *, " * 5 + "double *"
     published = {
         "workspace_size": "size_t (void)",
@@ -251,15 +250,27 @@ def test_published_signatures_never_change():
         "solver_workspace_size": "size_t (size_t)",
         "solve_tridiagonal": f"int ({system}, void *, size_t)",
         "psor": f"int ({system}, double, double, int, int *, void *, size_t)",
+        "prepared_workspace_size": "size_t (void const *)",
+        "risk_vanillas": f"int (size_t, {vanilla}, int, {risk}, void *, size_t)",
+        "risk_prepared": f"int (void const *, size_t, {scenario}, int, {risk}, void *, size_t)",
+        "implied_vol_vanillas": f"int (size_t, {vanilla}, double const *, {implied}, void *, size_t)",
+        "implied_vol_prepared": f"int (void const *, size_t, {scenario}, double const *, {implied}, void *, size_t)",
+        "prepare": "void const *(char const *, char const *)",
+        "release": "void (void const *)",
     }
     assert {name: repr(capsule).split('"')[1] for name, capsule in capi.__pyx_capi__.items()} == published
-    assert (capi.VANILLA.itemsize, capi.RESULT.itemsize) == (64, 48)
+    structs = capi.VANILLA, capi.RESULT, capi.SCENARIO, capi.RISK, capi.IMPLIED_VOL
+    assert [struct.itemsize for struct in structs] == [64, 48, 40, 200, 40]
 
 
-def test_the_header_and_the_pxd_agree_on_every_number():
+def test_the_header_and_the_pxd_agree_on_every_number_and_field():
     header = Path(fdx.get_include(), "fdx.h").read_text()
     declarations = Path(fdx.__file__).with_name("capi.pxd").read_text()
-    assert re.findall(r"FDX_(\w+) = (-?\d)", header) == re.findall(r"(\w+) = (-?\d)", declarations) != []
+    assert re.findall(r"FDX_(\w+) = (-?\d+)", header) == re.findall(r"(\w+) = (-?\d+)", declarations) != []
+    in_c = re.findall(r"typedef struct {([^}]*)} fdx_(?!api)", header)
+    in_cython = re.findall(r"ctypedef struct \w+:\n((?: .*\n)+)", declarations)
+    assert [re.findall(r"(\w+)[,;]", body) for body in in_c] == [re.findall(r"(\w+)[,\n]", body) for body in in_cython]
+    assert len(in_c) == 6
     assert f"#define FDX_API_VERSION {capi.API_VERSION}\n" in header
 
 

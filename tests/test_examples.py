@@ -14,6 +14,8 @@ import pytest
 import fdx
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+RELEASED = Path(__file__).with_name("stored") / "capi-1"  # the first release's header, declarations and examples
+both_versions = pytest.mark.parametrize("folder", [EXAMPLES, RELEASED], ids=["today's", "released"])
 BARRIER = fdx.Barrier(fdx.Vanilla("call", 100, 1.0), lower=80)
 
 
@@ -34,9 +36,16 @@ def run_program(program):
     return subprocess.run([program, sys.executable], capture_output=True, text=True, timeout=120)
 
 
-def test_cython(tmp_path, python):
-    shutil.copy(EXAMPLES / "cython_loop.pyx", tmp_path)
+@both_versions
+def test_cython(tmp_path, python, folder):
+    shutil.copy(folder / "cython_loop.pyx", tmp_path)
+    if folder == RELEASED:  # Cython looks beside the source first
+        (tmp_path / "fdx").mkdir()
+        (tmp_path / "fdx" / "__init__.pxd").touch()
+        shutil.copy(folder / "capi.pxd", tmp_path / "fdx")
     python("-m", "Cython.Build.Cythonize", "-i", "cython_loop.pyx", cwd=tmp_path, CFLAGS="-O0 -g0")
+    shutil.rmtree(tmp_path / "fdx", ignore_errors=True)
+    assert ("fdx_4capi_Risk" in (tmp_path / "cython_loop.c").read_text()) == (folder == EXAMPLES)
     script = """if True:
         import numpy as np, cython_loop, fdx, fdx.capi
         pricer, levels = cython_loop.Pricer(), np.array([90.0, 100.0, 110.0])
@@ -47,24 +56,30 @@ def test_cython(tmp_path, python):
     levels = [90, 100, 110]
     assert puts == fdx.price(fdx.Vanilla("put", levels, 1.0, "american"), fdx.Market(100, 0.2, 0.05)).price.tolist()
     assert lookbacks == fdx.price(fdx.Lookback("put", 1.0), fdx.Market(levels, 0.3, 0.05)).price.tolist()
+    if folder == EXAMPLES:
+        script = "import cython_loop; print(*cython_loop.Pricer().vega_at_quote(100, 1, 100, 0.05, 6.0904))"
+        assert np.array(python("-c", script, cwd=tmp_path).split(), float) == pytest.approx([0.2, 37.49], rel=1e-3)
 
 
-def test_numba(tmp_path, python):
+@both_versions
+def test_numba(tmp_path, python, folder):
     pytest.importorskip("numba")
-    spot = float(python(shutil.copy(EXAMPLES / "numba_loop.py", tmp_path)))
+    spot = float(python(shutil.copy(folder / "numba_loop.py", tmp_path)))
     assert fdx.price(BARRIER, fdx.Market(spot, 0.2, 0.05), tol=1e-7).price == pytest.approx(5, abs=3e-6)
 
 
-def test_ctypes(tmp_path, python):
-    prices = [float(text) for text in python(shutil.copy(EXAMPLES / "ctypes_book.py", tmp_path)).split()]
+@both_versions
+def test_ctypes(tmp_path, python, folder):
+    prices = [float(text) for text in python(shutil.copy(folder / "ctypes_book.py", tmp_path)).split()]
     puts = fdx.Vanilla("put", [90, 100, 110], 1.0, "american")
     assert prices == fdx.price(puts, fdx.Market(100, 0.2, 0.05)).price.tolist()
 
 
+@both_versions
 @pytest.mark.parametrize(("compiler", "name", "standard"), [("CC", "embed.c", "c11"), ("CXX", "embed.cpp", "c++11")])
-def test_a_program_that_embeds_python(tmp_path, compiler, name, standard):
-    shutil.copy(EXAMPLES / "embed.c", tmp_path / name)
-    done = run_program(compile_program(compiler, tmp_path / name, f"-std={standard}"))
+def test_a_program_that_embeds_python(tmp_path, compiler, name, standard, folder):
+    shutil.copy(folder / "embed.c", tmp_path / name)
+    done = run_program(compile_program(compiler, tmp_path / name, f"-std={standard}", "-I", folder))
     assert done.returncode == 0, done.stderr
     spot, vol, puts, barriers = np.loadtxt(done.stdout.splitlines()).T
     market = fdx.Market(spot, vol, 0.05)
@@ -83,20 +98,23 @@ def test_a_program_that_needs_a_later_version_is_refused(tmp_path):
 
 
 def test_a_program_that_uses_the_rest_of_the_table(tmp_path):
-    """What `embed.c` leaves out: the layout of a vanilla, the solvers, the numbers, and that nothing is allocated."""
+    """What `embed.c` leaves out: the structs, the solvers, the numbers, and that nothing is allocated."""
     shutil.copy(Path(__file__).with_name("whole_table.c"), tmp_path)
     program = compile_program("CC", tmp_path / "whole_table.c")
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     done = subprocess.run([program], capture_output=True, text=True, timeout=120, env=environment)
     assert done.returncode == 0, done.stderr
-    call, statuses, direct, iterated, allocations = (
-        list(map(float, line.split())) for line in done.stdout.splitlines()
-    )
-    result = fdx.price(fdx.Vanilla("call", 95, 2.0), fdx.Market(100, 0.3, 0.04, 0.01), tol=1e-6)
+    lines = (list(map(float, line.split())) for line in done.stdout.splitlines())
+    call, *risks, vols, statuses, direct, iterated, allocations = lines
+    contract, market = fdx.Vanilla("call", 95, 2.0), fdx.Market(100, 0.3, 0.04, 0.01)
+    result = fdx.price(contract, market, tol=1e-6, greeks=["vega", "yield_rho"])
+    assert risks == [[result.price, result.vega, result.yield_rho, result.vega_error, result.status]] * 2
+    assert vols == pytest.approx([0.3, 0.3], abs=1e-7)
+    assert "ValueError: market must be JSON" in done.stderr
+    result = fdx.price(contract, market, tol=1e-6)
     assert call == [result.price, result.error, result.delta, result.gamma, result.theta, result.status]
-    assert statuses == [
-        fdx.Status[name] for name in ("OK", "TOL_NOT_MET", "INVALID_INPUT", "UNSTABLE", "NOT_CONVERGED")
-    ]
+    names = "OK TOL_NOT_MET INVALID_INPUT UNSTABLE NOT_CONVERGED BELOW_RANGE ABOVE_RANGE NOT_IDENTIFIABLE LOWEST_ROOT"
+    assert statuses == [fdx.Status[name] for name in names.split()]
     assert direct == pytest.approx([1, 2, 3], abs=1e-14)
     assert iterated == pytest.approx([1.5, 4, 4], abs=1e-11)
     assert allocations == [0]

@@ -16,7 +16,7 @@ from fdx._engine.chunks import Poll
 from fdx._engine.job import Job
 from fdx._engine.price import prepare, warn
 from fdx._engine.pricer import Pricer, run
-from fdx._kernels.search import Search
+from fdx._kernels.search import Guides, Search
 from fdx._market import Market
 from fdx._method import Lattice, Method
 from fdx._result import ImpliedVol
@@ -25,8 +25,6 @@ from fdx._terms import Terms
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
-
-FINEST = 0.1  # of the default tolerance, where vega is small
 
 
 def implied_vol(
@@ -85,20 +83,19 @@ class VolFinder:
     outputs: tuple[str, ...] = ("vol", "error", "status", "lowest", "highest")
 
     def __init__(self, pricer: Pricer, refines: bool) -> None:
-        self.pricer, self.grain, self.finest = pricer, pricer.grain, FINEST if refines else 1.0
+        self.pricer, self.grain, self.refines = pricer, pricer.grain, refines
 
     def __call__(self, quotes: Quotes, poll: Poll) -> Array:
         count = quotes._shape[0] if quotes._shape else 1
-        contract, market, tol = quotes.job.contract, quotes.job.market, quotes.job.tolerance()
-        terms = {"quote": quotes.price, "expiry": contract.expiry, "monotone": _rises(contract, market)}
-        terms |= {"finest": self.finest * tol, "coarsest": tol, **_likeness(contract, market)}
-        search = Search(**{name: np.full(count, term, float) for name, term in terms.items()})
-        vols, tols = np.zeros(count), np.full(count, np.where(np.isfinite(quotes.price), tol, np.nan))
+        job = quotes.job
+        spots, prices, tols = (np.full(count, x, float) for x in (job.market.spot, quotes.price, job.tolerance()))
+        guides, vols = guides_for(job.contract, job.market, count), np.zeros(count)
+        search = Search(guides, spot=spots, quote=prices, tol=tols, refines=self.refines)
         found, active = np.empty((len(self.outputs), count)), np.arange(count, dtype=np.intp)
         lines = {name: self.pricer.outputs.index(name) for name in ("price", "error", "status")}
         while count:
             poll()
-            rows = quotes.job._rows(quotes._shape, active[:count]) if count < len(active) else quotes.job
+            rows = job._rows(quotes._shape, active[:count]) if count < len(active) else job
             vol, tol = (vols[:count], tols[:count]) if quotes._shape else (float(vols[0]), float(tols[0]))
             table = self.pricer(Job(rows.contract, rows.market._replace(vol=vol), tol), poll)
             count = search.step(active=active, vol=vols, tol=tols, **{name: table[k] for name, k in lines.items()})
@@ -106,26 +103,27 @@ class VolFinder:
         return found
 
 
-def _rises(contract: OneAsset, market: Market) -> Column:
-    """Whether the price is sure to rise with volatility. A dividend D that may take the whole spot makes a put a
-    spread between the strikes D and K + D, which falls at first if the spot is below their geometric mean."""
-    if not (isinstance(contract, Vanilla) and market.dividends and market.dividend_model == "cash"):
-        return isinstance(contract, Vanilla | Lookback)
-    with np.errstate(all="ignore"):
-        due, strike = market._due(contract.expiry), contract.strike * np.exp(-market._carry(contract.expiry))
-        return (contract._side > 0) | (2 * due * (strike + due) < market.spot**2)
+def guides_for(contract: OneAsset, market: Market, count: int) -> Guides:
+    """What steers each row's search. None of it depends on the spot, so the C API can keep it.
 
-
-def _likeness(contract: OneAsset, market: Market) -> dict[str, Column]:
-    """The European vanilla that steers a search: log-moneyness, discounted sqrt(forward * strike), intrinsic value."""
-    if not isinstance(contract, Vanilla):
-        return {"distance": 0.0, "scale": 0.0, "intrinsic": 0.0}
+    The price of a vanilla or a lookback rises with volatility, but for one case. A dividend D that may take the whole
+    spot makes a put a spread between the strikes D and K + D, which falls at first below their geometric mean.
+    """
+    expiry = contract.expiry
+    guide: dict[str, Column] = {"expiry": expiry, "side": 0.0, "strike": 0.0, "keep": 1.0, "due": 0.0}
+    guide["rises_above"] = 0.0 if isinstance(contract, Vanilla | Lookback) else np.inf
     with np.errstate(all="ignore"):
-        forward, strike = np.maximum(market._forward(contract.expiry), 0), contract.strike
-        discount = np.exp(-accrued(market.rate, contract.expiry))
-        intrinsic = np.maximum(contract._side * (forward - strike), 0)
-        distance, scale = abs(np.log(forward / strike)), discount * np.sqrt(forward * strike)
-        return {"distance": distance, "scale": scale, "intrinsic": discount * intrinsic}
+        guide["interest"], guide["carry"] = accrued(market.rate, expiry), market._carry(expiry)
+        if market.dividends and market.dividend_model == "proportional":
+            guide["keep"] = 1 - market._replace(spot=1.0)._due(expiry)
+        elif market.dividends:
+            guide["due"] = market._due(expiry)
+        if isinstance(contract, Vanilla):
+            guide["side"], guide["strike"] = contract._side, contract.strike
+            if market.dividends and market.dividend_model == "cash":
+                due, strike = guide["due"], contract.strike * np.exp(-guide["carry"])
+                guide["rises_above"] = np.where(contract._side > 0, 0.0, np.sqrt(2 * due * (strike + due)))
+    return Guides(**{name: np.full(count, value, float) for name, value in guide.items()})
 
 
 def _refuse(price: float, outputs: dict[str, Any]) -> None:

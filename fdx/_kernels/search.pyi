@@ -3,19 +3,22 @@ from numpy.typing import NDArray
 
 from fdx._arguments import Array
 
-class Search:
+class Guides:
     def __init__(
         self,
         *,
-        quote: Array,
         expiry: Array,
-        monotone: Array,
-        finest: Array,
-        coarsest: Array,
-        distance: Array,
-        scale: Array,
-        intrinsic: Array,
+        rises_above: Array,
+        side: Array,
+        strike: Array,
+        interest: Array,
+        carry: Array,
+        keep: Array,
+        due: Array,
     ) -> None: ...
+
+class Search:
+    def __init__(self, guides: Guides, *, spot: Array, quote: Array, tol: Array, refines: bool) -> None: ...
     def step(
         self, *, active: NDArray[np.intp], price: Array, error: Array, status: Array, vol: Array, tol: Array
     ) -> int: ...

@@ -5,7 +5,7 @@ Any other is followed up a ladder of volatilities, and into each turning point, 
 """
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.math cimport INFINITY, NAN, fabs, fmax, fmin, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, exp, fabs, fmax, fmin, isfinite, log, sqrt
 
 from fdx._kernels.book cimport ABOVE_RANGE, BELOW_RANGE, LOWEST_ROOT, NOT_CONVERGED, NOT_IDENTIFIABLE, OK, TOL_NOT_MET
 
@@ -14,39 +14,11 @@ include "black.pyx"
 cdef double HIGHEST = 10, LARGE = 4  # deviations, vol * sqrt(expiry): the end of the search, and where prices level off
 cdef double FIRST_RUNG = 0.01, RUNG_RATIO = 1.5
 cdef double VOL_TOL = 1e-4
+cdef double FINEST = 0.1  # of the default tolerance, where vega is small
 cdef double GOLDEN = 0.381966
 
 cdef enum:
     MOST_TRIES = 60  # for one root or one turning point
-
-cdef enum Stage:
-    START, CLIMB, TURN, SOLVE, TOP, DONE
-
-
-cdef struct Given:
-    double quote, expiry, monotone
-    double finest, coarsest  # tolerances for the prices
-    double distance, scale, intrinsic  # of a European vanilla much like the contract; `scale` is 0 if there is none
-
-cdef struct Found:
-    double vol, error, status, lowest, highest
-
-cdef struct Point:
-    double vol, miss  # the price there, less the quote
-
-cdef struct Row:
-    Given given
-    Found found
-    Stage stage
-    int tries
-    double vol, tol, top  # the next trial, and the highest volatility
-    double side  # the sign of the miss below the root
-    Point rungs[2]  # the last two, the latest second
-    Point turn[3]  # around a turning point
-    Point low, high  # around the root
-    # The secant runs through (vol, straightened miss). `gain` turns its slope into vega.
-    Point last
-    double slope, gain, base, target
 
 
 cdef inline double clamp(double x, double low, double high) noexcept nogil:
@@ -69,6 +41,18 @@ cdef inline double straightened(const Row* row, double miss) noexcept nogil:
     if not row.given.scale:
         return miss
     return sqrt(fmax(deviation_of(&row.given, row.given.quote + miss) ** 2 - row.base ** 2, 0)) - row.target
+
+
+cdef void begin(Row* row, const Guide* guide, double spot, double quote, double tol, bint refines) noexcept nogil:
+    """Unless it `refines`, every price is to `tol`. A quote that is no number asks for a price with a NaN tolerance."""
+    cdef double forward, discount
+    row.given = Given(quote, guide.expiry, spot > guide.rises_above, FINEST * tol if refines else tol, tol, 0, 0, 0)
+    if guide.side:
+        forward, discount = fmax(guide.keep * spot - guide.due, 0) * exp(guide.carry), exp(-guide.interest)
+        row.given.distance, row.given.scale = fabs(log(forward / guide.strike)), discount * sqrt(forward * guide.strike)
+        row.given.intrinsic = discount * fmax(guide.side * (forward - guide.strike), 0)
+    row.found, row.stage = Found(NAN, NAN, 0, NAN, NAN), START
+    row.tries, row.vol, row.tol, row.slope, row.gain, row.base = 0, 0, tol if isfinite(quote) else NAN, NAN, 1, 0
 
 
 cdef void start(Row* row, Point point) noexcept nogil:
@@ -237,28 +221,38 @@ cdef void advance(Row* row, double price, double error, int status) noexcept nog
         reach_top(row, point)
 
 
+cdef class Guides:
+    """Each argument has the field of `Guide` of its name, for every row."""
+
+    def __cinit__(
+        self, *, const double[:] expiry, const double[:] rises_above, const double[:] side, const double[:] strike,
+        const double[:] interest, const double[:] carry, const double[:] keep, const double[:] due,
+    ):
+        cdef Py_ssize_t i
+        self.rows, self.count = <Guide*>PyMem_Malloc(len(expiry) * sizeof(Guide)), len(expiry)
+        if not self.rows:
+            raise MemoryError
+        for i in range(self.count):
+            self.rows[i] = Guide(expiry[i], rises_above[i], side[i], strike[i], interest[i], carry[i], keep[i], due[i])
+
+    def __dealloc__(self):
+        PyMem_Free(self.rows)
+
+
 cdef class Search:
-    """Each argument has the field of `Given` of its name, for every row."""
+    """Replaces each row's `tol` with that of its first price, which is at no volatility."""
 
     cdef Row* rows
     cdef Py_ssize_t count
 
-    def __cinit__(
-        self, *, const double[:] quote, const double[:] expiry, const double[:] monotone, const double[:] finest,
-        const double[:] coarsest, const double[:] distance, const double[:] scale, const double[:] intrinsic,
-    ):
+    def __cinit__(self, Guides guides, *, const double[:] spot, const double[:] quote, double[:] tol, bint refines):
         cdef Py_ssize_t i
-        cdef Row* row
-        self.rows, self.count = <Row*>PyMem_Malloc(len(quote) * sizeof(Row)), len(quote)
+        self.rows, self.count = <Row*>PyMem_Malloc(guides.count * sizeof(Row)), guides.count
         if not self.rows:
             raise MemoryError
         for i in range(self.count):
-            row = &self.rows[i]
-            row.given = Given(
-                quote[i], expiry[i], monotone[i], finest[i], coarsest[i], distance[i], scale[i], intrinsic[i]
-            )
-            row.found, row.stage = Found(NAN, NAN, 0, NAN, NAN), START
-            row.tries, row.vol, row.tol, row.slope, row.gain, row.base = 0, 0, row.given.coarsest, NAN, 1, 0
+            begin(&self.rows[i], &guides.rows[i], spot[i], quote[i], tol[i], refines)
+            tol[i] = self.rows[i].tol
 
     def __dealloc__(self):
         PyMem_Free(self.rows)
