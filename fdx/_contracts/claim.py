@@ -67,6 +67,15 @@ class Claim(OneAsset):
             raise ValueError("events must have a date that is not before as_of, but the last is past")
         return self._replace(events=tuple(terms["events"]))
 
+    def _scale(self, market: Any) -> Column:
+        """The spot, unless the payments are in quite other units."""
+        payments: Column = 0.0
+        for event in self.events:
+            count = len(event.dates) if isinstance(event.dates, tuple) else 1
+            payments = payments + count * (abs(event.cash) + abs(event.shares) * market.spot)
+        payments = np.where(payments > 0, payments, market.spot)
+        return np.clip(market.spot, payments / 1e3, payments * 100)[()]
+
     def _rules(self, market: Any) -> Iterator[Rule]:
         for k, event in enumerate(self.events):
             yield from event._rules(f"events[{k}]")

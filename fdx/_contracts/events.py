@@ -16,6 +16,7 @@ from fdx._problem import END, Action, Event
 from fdx._terms import Rule, Terms, finite, not_negative
 
 State: TypeAlias = str | int
+ONLY_ZERO = 1e-200  # for `below=0`, which an `Event` would take for no spot at all
 
 
 class When(Terms):
@@ -98,7 +99,7 @@ class When(Terms):
         yield finite(f"{name}.shares", self.shares)
 
     def _event(self, numbering: dict[State | None, Any]) -> Event:
-        above, below = 0.0 if self.above is None else self.above, inf if self.below is None else self.below
+        above, below = 0.0 if self.above is None else self.above, inf if self.below is None else self.below + ONLY_ZERO
         event = Event(self._action, 0.0, None, self.cash, self.shares, numbering[self.then], above, below)
         event.state = numbering[self.state]
         if isinstance(self.dates, During):

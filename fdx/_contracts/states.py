@@ -18,16 +18,20 @@ def ordered_states(events: Sequence[When], start: State) -> tuple[State, ...]:
     if len(states) > MAX_STATES:
         raise ValueError(f"a Claim may have at most {MAX_STATES} states, got {len(states):,}")
     if len(states) > 1 or named:
-        _check_names(events, states, named)
+        states = list(dict.fromkeys([*states, *_check_names(events, states, named)]))
     return _in_order(events, states)
 
 
-def _check_names(events: Sequence[When], states: list[State], named: list[State]) -> None:
+def _check_names(events: Sequence[When], states: list[State], named: list[State]) -> list[State]:
+    """Returns the states that lead to the start. A seasoned claim has been through them."""
     following: dict[State | None, set[State]] = {}
     for event in events:
         if event.then is not None and event.then != END:
             following.setdefault(event.state, set()).add(event.then)
-    reached, waiting = set(), [states[0], *following.get(None, ())]
+    past = [states[0]]
+    for state in past:
+        past += (x for x, later in following.items() if x is not None and state in later and x not in past)
+    reached, waiting = set(), [*past, *following.get(None, ())]
     while waiting:
         if (state := waiting.pop()) not in reached:
             reached.add(state)
@@ -45,6 +49,7 @@ def _check_names(events: Sequence[When], states: list[State], named: list[State]
             )
         if state not in named and (meant := _suggestion(state, [x for x in (states[0], *named) if _differ(x, state)])):
             raise ValueError(f"then={state!r} leads to a state that no event names{meant}")
+    return past
 
 
 def _differ(one: State, other: State) -> bool:

@@ -30,11 +30,13 @@ def fit_functions(problem: Problem, market: Any, good: Any) -> list[float]:
     expiry = np.broadcast_to(problem.expiry, np.shape(good))[good]
     stops, fitted = [], dict[int, Piecewise]()
     for event in problem.events:
-        if event.cash_at and not event.dates and event.end is None:  # it is needed at one time only
+        if callable(event.cash_at) and not event.dates and event.end is None:  # it is needed at one time only
             time = np.where(good, event.start, expiry[:1])
             event.cash, event.cash_at = event.cash + evaluate("rebate", event.cash_at, time=time)[()], None
         for field, name in (("cash_at", "rebate"), ("below_at", "lower"), ("above_at", "upper")):
-            if callable(function := getattr(event, field)):
+            if callable(function := getattr(event, field)) and event.end is None:
+                setattr(event, field, _on_dates(name, function, _dates(event, expiry, good)))
+            elif callable(function):
                 if id(function) not in fitted:
                     fitted[id(function)] = _fit_in_time(name, function, float(expiry.max()))
                 setattr(event, field, fitted[id(function)])
@@ -44,6 +46,24 @@ def fit_functions(problem: Problem, market: Any, good: Any) -> list[float]:
     if problem.payoff is not None:
         problem.payoff = _fit_payoff(problem, market._map(lambda array: array[good]), expiry)
     return stops
+
+
+def _dates(event: Event, expiry: Array, good: Any) -> Array:
+    """Of all rows together."""
+    if isinstance(event.dates, int) and event.dates:
+        return np.unique(expiry[:, None] * np.arange(1, event.dates + 1) / event.dates)
+    return np.unique(event.dates or np.broadcast_to(event.start, np.shape(good))[good])
+
+
+def _on_dates(name: str, function: Function, dates: Array) -> Piecewise:
+    """A function that matters only on some dates is read there and nowhere else, since it may well step on them."""
+    if len(dates) > 1:
+        check_pointwise(name, function, time=dates[:: len(dates) // 16 + 1])
+    values = evaluate(name, function, check=name == "rebate", time=dates)
+    if name != "rebate" and (bad := ~(values >= 0)).any():
+        raise ValueError(f"{name} must be a level that is not negative, got {values[bad][0]} at time {dates[bad][0]:g}")
+    edges = np.concatenate(([-1.0], (dates[:-1] + np.nextafter(dates[1:], np.inf)) / 2, dates[-1:] + 1))
+    return Piecewise(edges, np.minimum(values, 1e100)[:, None].copy(), NO_BREAKS, NO_BREAKS)
 
 
 def _windows(event: Event) -> Iterator[Event]:
@@ -94,7 +114,18 @@ def _fit_in_time(name: str, function: Function, expiry: float) -> Piecewise:
         raise ValueError(
             f"{name} must be {wanted}, with kinks and jumps that can be counted, got {value} at time {time:g}"
         )
-    return fitted
+    return _exact_today(fitted, sample)
+
+
+def _exact_today(fitted: Piecewise, sample: Callable[[Array], Array]) -> Piecewise:
+    """With a piece for today alone, if the function jumps straight after it."""
+    with np.errstate(all="ignore"):
+        (today,) = sample(np.zeros(1))
+    first = fitted.coefficients[0]
+    if not np.isfinite(today) or abs(today - first @ (-1.0) ** np.arange(len(first))) <= 1e-6 * abs(first).sum():
+        return fitted
+    coefficients = np.vstack((today * (np.arange(len(first)) == 0), fitted.coefficients))
+    return replace(fitted, edges=np.insert(fitted.edges, 1, 1e-200), coefficients=coefficients)
 
 
 def _fit_payoff(problem: Problem, market: Any, expiry: Array) -> Piecewise:

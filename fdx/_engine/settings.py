@@ -98,7 +98,8 @@ def _formula_rules(problem: Problem, market: Any) -> Iterator[Rule]:
         for hit in _dated_knock_outs(problem):
             rebate = np.nan if hit.cash_at else hit.cash
             plain = (choice.start >= problem.expiry) | (rebate == 0)
-            yield "rebate", rebate, plain, "0 on a discretely monitored American with smoothing='black-scholes'"
+            wanted = "0 with smoothing='black-scholes', where a date's level ends a claim that has a continuous choice"
+            yield "rebate", rebate, plain, wanted
 
 
 def _node_rules(event: Event, nodes: Array) -> Iterator[Rule]:
@@ -121,6 +122,11 @@ def _tree(lattice: Lattice, problem: Problem, market: Any, greeks: tuple[str, ..
         raise ValueError("a Lattice has one volatility and one rate: for curves or local volatility use a Method")
     if market.dividends and market.dividend_model == "escrowed":
         raise ValueError("a Lattice has one volatility for the whole spot: for escrowed dividends use a Method")
+    for event in _continuous(problem):
+        if event.action == "pay" and np.any((event.above > 0) & (event.below < inf)):
+            raise ValueError(
+                "a Lattice can step over a band between two levels that is watched continuously: use a Method"
+            )
     move_nodes = ("vega", "rho", "yield_rho") if lattice.tree == "jarrow-rudd" else ("vega",)
     if (moving := [greek for greek in greeks if greek in move_nodes]) and not _resets(problem):
         levels = [event for event in problem.events if event.has_level]

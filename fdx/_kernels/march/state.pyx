@@ -4,7 +4,7 @@ from fdx._kernels.book cimport Book, Leg
 from fdx._kernels.numerics.simd cimport LANES, vec
 
 cdef enum:
-    MOST_ROUTES = 1 << 14  # on one lane, for all states together
+    MOST_ROUTES = 1 << 17  # on one lane, for all states together
 
 
 cdef struct Reading:
@@ -78,7 +78,7 @@ cdef struct March:
 cdef inline int routes_a_state(const Book* book, const Leg* leg) noexcept nogil:
     """Each event may cut twice, and a choice wherever the values cross."""
     return min(
-        2 * leg.clause_count + 2 * book.payoff.breaks.count + 40 + 200 * (book.payoff.count > 0),
+        2 * leg.clause_count + 2 * book.payoff.breaks.count + 240,
         MOST_ROUTES // (leg.state_count + 1)
     )
 

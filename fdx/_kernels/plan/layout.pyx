@@ -3,7 +3,7 @@
 from libc.math cimport acosh, ceil, exp, fabs, floor, hypot, log, rint, sinh, sqrt
 
 from fdx._kernels.book cimport (
-    AS_PRESCRIBED, BARRIER, DIRICHLET, JARROW_RUDD, MIDWAY, MIRROR, SDIRK2, TRINOMIAL, Method,
+    AS_PRESCRIBED, BARRIER, DIRICHLET, JARROW_RUDD, MIDWAY, MIRROR, SDIRK2, TRINOMIAL, UNSMOOTHED, Method,
 )
 
 
@@ -27,6 +27,8 @@ cdef bint lay_out_grid(Task* task, const Outline* outline) noexcept nogil:
     count_nodes_and_steps(task, outline, domain)
     convergence.length = smaller(sqrt(task.life.shortest_gap), smaller((domain.high - domain.low) / 6, 1))
     convergence.unseen = smaller(task.scale.tol / 25, task.scale.size / 10) + task.scale.size * layout.slack
+    if task.shape.smoothing == UNSMOOTHED:
+        convergence.unseen += task.scale.size * thin_bands(task, (domain.high - domain.low) / task.shape.cells)
     # Where drift swamps diffusion the spot would fall on an open edge, whose value is only a guess.
     cdef double margin = (domain.high - domain.low) / task.shape.cells
     if not method.textbook and task.shape.edges[0] == DIRICHLET:
@@ -41,6 +43,19 @@ cdef bint lay_out_grid(Task* task, const Outline* outline) noexcept nogil:
         place_between_marks(task, domain)
         return True
     return place_nodes(task, outline, domain)
+
+
+cdef double thin_bands(const Task* task, double spacing) noexcept nogil:
+    """The chance of landing between two levels that are so close that no node of any level may lie between them."""
+    cdef const Event* event
+    cdef double chance = 0, width
+    cdef int e
+    for e in range(task.row.event_count):
+        event = &task.row.events[e]
+        width = event.region.high - event.region.low
+        if event.live and width < spacing / 4:
+            chance += width / sqrt(task.life.shortest_gap) * max(event.clause.dates.count, 1)
+    return smaller(chance, 1)
 
 
 cdef inline bint is_hard(const Task* task, int side) noexcept nogil:

@@ -105,6 +105,8 @@ cdef void simplify(Task* task, Workspace* workspace, double* escape) noexcept no
     if several and not method.keep_surface and advance_start(row) and drop_unreachable(row, workspace):
         lay_life(task)
     task.limits.exercise, task.scale.size = exercise_today(row), size_of(task)
+    if task.life.cash:
+        lift_low_levels(task)
     if has_early_level(row) and not (method.tree or method.listed.count) and drop_far_levels(task):
         if several:
             drop_unreachable(row, workspace)

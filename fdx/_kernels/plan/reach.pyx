@@ -3,7 +3,7 @@
 
 from libc.math cimport INFINITY, exp, fabs, log, sqrt
 
-from fdx._kernels.book cimport Terms, VolTable
+from fdx._kernels.book cimport EventTerms, Terms, VolTable
 
 cdef enum:
     HOPS = 12  # of the walk through a local volatility. For a function, each is a call into Python.
@@ -146,10 +146,16 @@ cdef Span reach_of(const Task* task, double distance) noexcept nogil:
 cdef double dividend_drop(const Task* task, double distance, bint chooses) noexcept nogil:
     """How much lower dividends take the lowest log spot. Close enough to zero, the value is linear."""
     cdef double cash = task.life.cash / task.row.terms.spot, lowest, linear
+    cdef const EventTerms* terms
+    cdef int e
     if not pays_dividends(&task.life):
         return 0
     lowest = lowest_spot(task, distance)
     linear = task.scale.tol if chooses and can_run_dry(task, 2) else 0.3 * sqrt(task.scale.tol * cash)
+    for e in range(task.row.event_count):
+        if task.row.events[e].live:
+            terms = &task.row.events[e].terms
+            linear = smaller(linear, (terms.above or terms.below) / (3 * task.row.terms.spot))
     return -log(task.life.keep * larger(1 - cash / lowest, smaller(linear / lowest, 0.25)))
 
 

@@ -155,6 +155,18 @@ cdef bint drop_far_levels(Task* task) noexcept nogil:
     return changed
 
 
+cdef void lift_low_levels(Task* task) noexcept nogil:
+    """Dividends may take the spot to zero, past any level. Hardly a path ends between zero and a level this low, and so
+    a lower one might as well be here, where a grid can reach it."""
+    cdef double lowest = task.row.terms.tol / (10 + 10 * task.scale.size)
+    cdef EventTerms* terms
+    cdef int e
+    for e in range(task.row.event_count):
+        terms = &task.row.events[e].terms
+        terms.above = larger(terms.above, lowest) if terms.above else 0
+        terms.below = larger(terms.below, lowest) if terms.below else 0
+
+
 cdef Event* only_event(const Row* row, int state) noexcept nogil:
     """The one live event that applies to a state, or NULL."""
     cdef Event* found = NULL
