@@ -31,11 +31,12 @@ def in_turns(*works):
     return zip(times.min(axis=0), results, strict=True)
 
 
-def broker_quotes(noise):
-    """156 volatilities on 12 expiries, rounded to a hundredth of a point, with `noise` before that."""
+def broker_quotes(noise=0.0, stale=0.0):
+    """156 volatilities on 12 expiries, rounded to 1e-4. All have `noise`, and one is too high by `stale`."""
     expiry = np.array([9, 37, 72, 100, 191, 282, 646, 827, 1016, 1380, 1744, 2108])[:, None] / 365
     strike = SPOT * np.exp(0.22 * np.sqrt(expiry) * np.linspace(-2, 1.2, 13))
     vol = ssvi(0.22)(strike / SPOT, expiry) + np.random.default_rng(1).normal(0, noise, strike.shape)
+    vol[9, 4] += stale
     return SPOT, *(np.ravel(x) for x in np.broadcast_arrays(expiry, strike, vol.round(4)))
 
 
@@ -117,8 +118,9 @@ def whole_chain(name, options, bid, ask):
 def main():
     fdx.show_config()
     print(f"\n{'':16} quotes  fdx ms mean miss     worst | QuantLib ms mean miss     worst  faster")
-    compare("smooth", *broker_quotes(0))
+    compare("smooth", *broker_quotes())
     compare("noisy", *broker_quotes(2e-4))
+    compare("an arbitrage", *broker_quotes(2e-4, 0.01))
     for path in sys.argv[1:]:
         table = np.genfromtxt(path, delimiter=",", names=True)
         compare("file", table["spot"][0], table["expiry"], table["strike"], table["vol"])

@@ -132,6 +132,15 @@ def test_early_exercise_with_dividends(kind, exercise):
     assert fdx.price(options, fit.market).price == pytest.approx(fit.price, abs=2e-3)
 
 
+def test_a_put_that_is_quoted_around_its_exercise_value_does_not_steer_the_fit():
+    spots = np.geomspace(30, 250, 41)
+    market = fdx.Market(100, fdx.LocalVol.from_table(spots, [0], [0.18 * (spots / 100) ** -1]), 0.05)
+    options = fdx.Vanilla("put", np.arange(70, 150, 8), [[1.0], [2.0]], "american")
+    prices = fdx.price(options, market).price
+    fit = fdx.calibrate(options, market, bid=0.998 * prices - 0.01, ask=1.006 * prices + 0.01)
+    assert not fit.status.any() and fit.market.vol.function(120.0, 1.5) == pytest.approx(0.15, abs=0.03)
+
+
 def test_american_vols_are_those_of_implied_vol():
     options = fdx.Vanilla(KINDS, STRIKES, EXPIRIES, "american")
     fit = fdx.calibrate(options, MARKET, vol=VOLS)

@@ -104,7 +104,7 @@ class Chain:
     def _price_at(self, vols: Array, market: Market) -> Array:
         """What `fdx.price` gives at constant volatilities."""
         if self.early or (len(dividends(market)[0]) and market.dividend_model != "proportional"):
-            return np.asarray(price(self.options, market._replace(vol=vols), tol=self.grain / 3).price)
+            return np.asarray(price(self.options, market._replace(vol=vols), tol=self.grain / 2).price)
         self.grain, options = VOL_GRAIN * market.spot, Options.on(market, self.side, self.strike, self.expiry)
         return options.prices(time_values(options.strike, vols * np.sqrt(self.expiry)))
 

@@ -18,18 +18,19 @@ from fdx._engine.price import price
 from fdx._market import Market
 
 BUMP = 2e-3  # of a rate, for a slope. Less would magnify the pricer's error.
-FINEST = 3e-6  # of the spot: the tolerance for prices on the surface. Less costs time.
+FINEST = 1e-5  # of the spot: the tolerance for prices on the surface, as by default. A third of it costs 4 times more.
 CHUNK = 1024  # rows priced between two reports of progress
 
 
 def at_constant_vols(chain: Chain, market: Market) -> tuple[Array, Array]:
     """A first estimate of the premiums, each at its quote's own implied volatility, and how much of a European's vega
-    each option has. That is zero where the quote has no implied volatility."""
+    each option has. That is zero where the quote has no implied volatility, or exercise alone is worth its bid."""
     vols = implied_vol(chain.options, market, chain.mid, errors="flag").vol
     flat = market._replace(vol=np.nan_to_num(vols, nan=0.2))
     early, european = (price(options, flat, greeks="vega") for options in (chain.options, _european(chain.options)))
     share = np.clip(early.vega / np.maximum(european.vega, 1e-12 * market.spot), 0, 2)
-    return early.price - european.price, np.where(np.isnan(vols), 0, share)
+    least = price(chain.options, market._replace(vol=0.0)).price
+    return early.price - european.price, np.where(np.isnan(vols) | ((least > 0) & (chain.bid <= least)), 0, share)
 
 
 def of_pairs(chain: Chain, pairs: Pairs, market: Market) -> tuple[Array, Array]:

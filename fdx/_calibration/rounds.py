@@ -18,7 +18,9 @@ from fdx._market import Market
 MOST_ROUNDS = 6
 PARITY_ROUNDS = 4  # for a first estimate of the curves, where premiums depend on them
 SETTLED = 0.1  # of a half spread: a premium that moves by less does not call for another round
-LEAST_SHARE = 0.3  # of a European's vega. An option with less is nearly exercised, and would magnify its own errors.
+# Shares of a European's vega. An option with little is nearly exercised, and would magnify the error of its premium.
+LEAST_SHARE = 0.15  # one with less is not fitted
+SAFE_SHARE = 0.3  # one with less counts as having this much, and is met in more rounds
 DEEP = 0.05  # time value over intrinsic value
 
 
@@ -62,13 +64,16 @@ class Rounds:
 
     def _follow_premiums(self) -> None:
         """Only the quotes that steer the fit are priced in each round, and the others at the end."""
-        steering, enough = self._used.copy(), np.maximum(SETTLED * self._chain.half_spread, self._chain.grain)
+        chain, steering = self._chain, self._used.copy()
+        enough = np.maximum(SETTLED * chain.half_spread, 2 * chain.grain)
         if self._pairs:
             steering[self._pairs.calls] = steering[self._pairs.puts] = True
         for turn in range(MOST_ROUNDS + 1):
             before = self.premium.copy()
             self._price(steering)
-            if turn == MOST_ROUNDS or (turn and (abs(self.premium - before) < enough)[self._used].all()):
+            met = abs(self.prices - chain.mid) < np.maximum(chain.half_spread, enough)
+            settled = abs(self.premium - before) < enough
+            if turn == MOST_ROUNDS or (turn and (met[steering].all() or settled[self._used].all())):
                 break
             self._fit_forwards()
             self._fit.adjust(self.market, self._bands(self._used))
@@ -101,7 +106,7 @@ class Rounds:
 
     def _bands(self, rows: NDArray[np.bool_]) -> Bands:
         """The Europeans' prices that would bring the options to their bids and asks."""
-        chain, options, share = self._chain, self._options(), np.maximum(self._share, LEAST_SHARE)
+        chain, options, share = self._chain, self._options(), np.maximum(self._share, SAFE_SHARE)
         bid, ask = (
             options.time_values(self.prices - self.premium + (chain.mid + half - self.prices) / share)[rows]
             for half in (-chain.half_spread, chain.half_spread)

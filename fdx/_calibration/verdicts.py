@@ -6,6 +6,7 @@ from fdx._arguments import Array
 from fdx._calibration.black import deviations, vega
 from fdx._calibration.carry import Carry, Options
 from fdx._calibration.chain import Chain
+from fdx._calibration.parity import PREMIUM_DOUBT
 from fdx._calibration.result import Calibration
 from fdx._calibration.rounds import Rounds
 from fdx._status import Status
@@ -39,6 +40,7 @@ def judge(chain: Chain, fit: Rounds) -> Calibration:
     most = options.unit * np.where(chain.side > 0, 1, options.strike) + np.maximum(fit.premium, 0)
     inside, points = options.intrinsic > 0, chain.expiry + 1j * chain.strike
     twin_is_met = inside & np.isin(points, points[chain.sound & ~inside & ~missed])
+    twin_is_met &= abs(fit.prices - nearest) > PREMIUM_DOUBT * fit.premium
     for found, status, reason in (
         (chain.ask < least, Status.BELOW_RANGE, "is below what the option is worth without volatility"),
         (chain.bid > most, Status.ABOVE_RANGE, "is above what any volatility gives"),
