@@ -112,6 +112,19 @@ def test_dividends_and_curves(model):
     assert flat(fit.market, None) == market and vol_misses(OPTIONS, VOLS, market, fit).max() < 1e-4
 
 
+@pytest.mark.parametrize(
+    ("exercise", "dividends", "model"),
+    [("european", DIVIDENDS, "cash"), ("european", DIVIDENDS, "escrowed"), ("american", (), "cash")],
+)
+def test_default_explains_its_own_part_of_the_skew(exercise, dividends, model):
+    terms = {"dividends": dividends, "dividend_model": model, "hazard": fdx.RateCurve([0.5, 1], [0.02, 0.04])}
+    options = fdx.Vanilla([["call"], ["put"]], STRIKES, EXPIRIES[:, None], exercise)
+    prices = fdx.price(options, fdx.Market(100, 0.3, 0.04, 0.01, **terms), tol=1e-4).price
+    fit = fdx.calibrate(options, fdx.Market(100, **terms), price=prices, forwards=True)
+    assert not fit.status.any() and fdx.price(options, fit.market).price == pytest.approx(prices, abs=3e-3)
+    assert fit.market.vol.function(STRIKES, 0 * STRIKES + 0.7) == pytest.approx(0.3, abs=0.01)
+
+
 def test_dividends_that_can_take_the_whole_spot():
     market, options = fdx.Market(100, rate=0.02, dividends=[(1.5, 25.0)]), fdx.Vanilla("put", [40, 60, 80, 100], 2.0)
     fit = fdx.calibrate(options, market, vol=0.7)

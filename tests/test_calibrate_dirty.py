@@ -127,6 +127,7 @@ def test_a_table_may_repeat_its_spot_on_every_row():
         ({"options": fdx.Digital("put", 100, 1)}, TypeError, "options must be a Vanilla"),
         ({"market": 100}, TypeError, "market must be a Market"),
         ({"market": fdx.Market([100, 101])}, ValueError, "market must have one spot"),
+        ({"market": fdx.Market(100, jumps=fdx.Merton(1, 0, 0.1))}, ValueError, "market must have no jumps"),
         ({"market": fdx.Market(-1)}, ValueError, "spot must be positive"),
         ({"market": fdx.Market(100, rate=np.nan)}, ValueError, "rate must be finite"),
         ({"options": fdx.Vanilla("put", STRIKES, "2027-01-05")}, ValueError, "as_of"),

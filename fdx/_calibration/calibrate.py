@@ -35,7 +35,7 @@ def calibrate(
     """Fit a local volatility to quotes on calls and puts. It needs SciPy: install fdx's `calibrate` extra.
 
     options: a `Vanilla` of arrays, European or American, with any strikes and expiries in any order.
-    market: one spot, with its rates, yields and dividends. Its own `vol` is ignored.
+    market: one spot, with its rates, yields, dividends and hazard. Its own `vol` is ignored.
     vol, price, or bid and ask: the quotes, which broadcast with `options`. A `vol` is the constant one at which
         `fdx.price` gives the quote, 0.2 for 20%. The others are in the units of the spot. NaN is a missing quote.
     forwards: also fit curves of rates and yields, to the calls and puts that share a strike and an expiry.
@@ -103,9 +103,8 @@ def _single(market: Market) -> Market:
 
 def _check(market: Market, expiries: Array) -> None:
     """`price` refuses a bad market, in its own words."""
-    for name in ("jumps", "hazard"):
-        if getattr(market, name, None):
-            raise ValueError(f"market must have no {name}: calibrate explains the whole smile by a local volatility")
+    if market.jumps is not None:
+        raise ValueError("market must have no jumps: calibrate explains the smile by a local volatility")
     last = float(expiries[(expiries > 0) & (expiries <= 100)].max(initial=0))
     price_options(Vanilla("call", 0.0, last), market._replace(vol=0.0))
 

@@ -47,6 +47,8 @@ class Chain:
         self.require(self.sound)
 
         self.options, self.early = options._rows(self.shape, self.rows), options.exercise != "european"
+        now = options.exercise == "american" and self.options.exercise_from == 0
+        self.exercise_value = now * np.maximum(self.side * (market.spot - self.strike), 0)  # today
         self.exact, self.grain = "bid" not in quotes, (EARLY_GRAIN if self.early else PRICE_GRAIN) * market.spot
         quotes = {name: np.where(self.sound, flat[name][self.rows], np.nan) for name in quotes}
         if "vol" in quotes:

@@ -45,8 +45,8 @@ class Pairs:
         changes, start = self._changes, self._changes.copy()
         for turn in range(ROUNDS):
             market = self._changed(prior, changes)
-            options = Options.on(market, np.ones_like(gaps), self.strike, self.times[self._time])
-            worth = options.unit * (1 - options.strike)
+            options = Options.on(market, -np.ones_like(gaps), self.strike, self.times[self._time])
+            worth = options.unit * (1 - options.strike) - options.on_default
             misses = gaps - worth - np.sum(gap_slopes * (changes - start)[:, self._time], axis=0)
             shares = worth + self.strike * np.exp(-accrued(market.rate, options.expiry))
             slopes = np.array([-worth, shares]) + gap_slopes

@@ -29,8 +29,8 @@ def at_constant_vols(chain: Chain, market: Market) -> tuple[Array, Array]:
     flat = market._replace(vol=np.nan_to_num(vols, nan=0.2))
     early, european = (price(options, flat, greeks="vega") for options in (chain.options, _european(chain.options)))
     share = np.clip(early.vega / np.maximum(european.vega, 1e-12 * market.spot), 0, 2)
-    least = price(chain.options, market._replace(vol=0.0)).price
-    return early.price - european.price, np.where(np.isnan(vols) | ((least > 0) & (chain.bid <= least)), 0, share)
+    exercised = (chain.exercise_value > 0) & (chain.bid <= chain.exercise_value)
+    return early.price - european.price, np.where(np.isnan(vols) | exercised, 0, share)
 
 
 def of_pairs(chain: Chain, pairs: Pairs, market: Market) -> tuple[Array, Array]:

@@ -33,11 +33,8 @@ def judge(chain: Chain, fit: Rounds) -> Calibration:
         allowed = np.maximum(MET_VOL * slope, max(MET_PRICE * market.spot, 2 * chain.grain))
     missed = abs(fit.prices - nearest) > allowed
 
-    now = chain.early and chain.options.exercise == "american" and chain.options.exercise_from == 0
-    least = np.maximum(
-        options.unit * options.intrinsic + np.minimum(fit.premium, 0), now * chain.side * (market.spot - chain.strike)
-    )
-    most = options.unit * np.where(chain.side > 0, 1, options.strike) + np.maximum(fit.premium, 0)
+    least = np.maximum(options.prices(0 * root) + np.minimum(fit.premium, 0), chain.exercise_value)
+    most = options.prices(np.minimum(options.strike, 1)) + np.maximum(fit.premium, 0)
     inside, points = options.intrinsic > 0, chain.expiry + 1j * chain.strike
     twin_is_met = inside & np.isin(points, points[chain.sound & ~inside & ~missed])
     twin_is_met &= abs(fit.prices - nearest) > PREMIUM_DOUBT * fit.premium
