@@ -137,3 +137,19 @@ def greeks(formula, spot, vol, rate, expiry):
         found[greek] = (up - down) / (2 * abs(step))
     found["gamma"] = (sum(moved("spot", 1e-5 * spot)) - 2 * formula(**base)) / (1e-5 * spot) ** 2
     return found
+
+
+def dupire(implied, spot, carry):
+    """The local volatility, as a function of spots and times, of a smile implied(strike / forward, expiry)."""
+
+    def local(spots, times):
+        times = np.maximum(times, 1e-8)
+        k = np.log(spots / spot) - carry * times
+        step = 1e-3 * (times**0.5 + abs(k))
+        below, w, above = (times * implied(np.exp(k + shift), times) ** 2 for shift in (-step, 0, step))
+        sooner, later = (t * implied(np.exp(k), t) ** 2 for t in (0.9999 * times, 1.0001 * times))
+        slope, bend = (above - below) / (2 * step), (above - 2 * w + below) / step**2
+        density = (1 - k * slope / (2 * w)) ** 2 - slope**2 * (1 / w + 1 / 4) / 4 + bend / 2
+        return np.sqrt((later - sooner) / (2e-4 * times) / density)
+
+    return local

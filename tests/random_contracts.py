@@ -12,6 +12,11 @@ KINDS = (
     *("floating lookback", "fixed lookback"),
 )
 ROUNDING = 1e-13  # of the closed forms themselves, as a share of the spot or of the price
+GREEKS = {"delta": "spot", "gamma": "spot", "theta": "elapsed", "vega": "vol", "rho": "rate", "yield_rho": "div_yield"}
+DIFFERENCES = {  # central, for the first and the second derivative, of orders 6 and 4
+    1: (np.array([-1, 9, -45, 0, 45, -9, 1]) / 60, np.array([0, 1, -8, 0, 8, -1, 0]) / 12),
+    2: (np.array([2, -27, 270, -490, 270, -27, 2]) / 180, np.array([0, -1, 16, -30, 16, -1, 0]) / 12),
+}
 
 
 def draw(name, count, seed):
@@ -42,19 +47,51 @@ def draw(name, count, seed):
     strike = spot * np.exp(along() + rng.normal(0, 1.5, count) * deviation)
     option = fdx.Vanilla(kind, strike, expiry)
     if name == "vanilla":
-        return option, market, closed_forms.black_scholes(kind, strike, expiry, **terms), spot
-    if "digital" in name:
-        pays = name.split()[0]
-        truth = closed_forms.digital(kind, strike, expiry, **terms, pays=pays)
-        return fdx.Digital(kind, strike, expiry, pays), market, truth, spot if pays == "asset" else 1.0
-    if "lookback" in name:
+        contract = option
+    elif "digital" in name:
+        contract = fdx.Digital(kind, strike, expiry, name.split()[0])
+    elif "lookback" in name:
         fixed = name.startswith("fixed")
         side = closed_forms.sign(kind) * (1 if fixed else -1)
         own = {"extreme": np.where(rng.random(count) < 0.3, spot, level(side)), "strike": strike if fixed else None}
-        return fdx.Lookback(kind, expiry, **own), market, closed_forms.lookback(kind, expiry, **terms, **own), spot
-    if name == "double barrier":
-        own = {"lower": level(-1), "upper": level(1)}
+        contract = fdx.Lookback(kind, expiry, **own)
+    elif name == "double barrier":
+        contract = fdx.Barrier(option, level(-1), level(1))
     else:
         own = {"lower": level(-1)} if name.startswith("down") else {"upper": level(1)}
         own |= {"knock": name.split("-")[-1], "rebate": spot * deviation * rng.choice([0, 0.1], count)}
-    return fdx.Barrier(option, **own), market, closed_forms.barrier(kind, strike, expiry, **terms, **own), spot
+        contract = fdx.Barrier(option, **own)
+    return contract, market, closed_form(contract, **terms), 1.0 if name == "cash digital" else spot
+
+
+def closed_form(contract, spot, vol, rate, div_yield, elapsed=0.0):
+    """The price of a contract that `draw` made, in any market, once some time has `elapsed`."""
+    terms = {"expiry": contract.expiry - elapsed, "spot": spot, "vol": vol, "rate": rate, "div_yield": div_yield}
+    if isinstance(contract, fdx.Barrier):
+        own = {name: getattr(contract, name) for name in ("lower", "upper", "knock", "rebate")}
+        return closed_forms.barrier(contract.option.kind, contract.option.strike, **terms, **own)
+    if isinstance(contract, fdx.Lookback):
+        return closed_forms.lookback(contract.kind, **terms, extreme=contract.extreme, strike=contract.strike)
+    if isinstance(contract, fdx.Digital):
+        return closed_forms.digital(contract.kind, contract.strike, **terms, pays=contract.pays)
+    return closed_forms.black_scholes(contract.kind, contract.strike, **terms)
+
+
+def true_greeks(contract, market, scale):
+    """By name: each Greek of the closed form, and the error of the differences that found it."""
+    base = {name: getattr(market, name) for name in ("spot", "vol", "rate", "div_yield")} | {"elapsed": 0.0}
+    expiry, deviation = contract.expiry, np.minimum(market.vol * np.sqrt(contract.expiry), 1)
+    sharp = 1 / (1 + abs(market.rate - market.div_yield) * expiry / deviation)  # a strong drift makes thin layers
+    steps = {"spot": market.spot * deviation * sharp, "vol": market.vol * sharp, "elapsed": expiry * sharp}
+    steps["rate"] = steps["div_yield"] = deviation / expiry * sharp
+    for level in (getattr(contract, name, None) for name in ("lower", "upper")):
+        if level is not None:  # the differences must not reach across it
+            steps["spot"] = np.minimum(steps["spot"], 30 * abs(level - market.spot))
+    found = {}
+    for greek, name in GREEKS.items():
+        step = 1e-2 * steps[name]
+        values = np.array([closed_form(contract, **base | {name: base[name] + k * step}) for k in range(-3, 4)])
+        power = 2 if greek == "gamma" else 1
+        sixth, fourth = np.array(DIFFERENCES[power]) @ values / step**power
+        found[greek] = sixth, abs(sixth - fourth) + 10 * ROUNDING * np.maximum(scale, abs(values[3])) / step**power
+    return found

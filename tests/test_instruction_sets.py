@@ -2,8 +2,11 @@
 
 import json
 import os
+import shlex
 import subprocess
 import sys
+import sysconfig
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -65,3 +68,11 @@ def test_an_unknown_instruction_set_is_refused():
     environment = os.environ | {"FDX_ISA": "mmx"}
     done = subprocess.run([sys.executable, "-c", "import fdx"], env=environment, capture_output=True, text=True)
     assert f"FDX_ISA is 'mmx', but this machine and build offer {', '.join(AVAILABLE)}" in done.stderr
+
+
+@pytest.mark.parametrize("flag", ["-O3", "-ffast-math", "-Ofast", "-ffinite-math-only"])
+def test_the_kernels_do_not_compile_with_unsafe_arithmetic(flag):
+    header = Path(__file__).parents[1] / "fdx" / "_kernels" / "numerics" / "simd.h"
+    compiler = shlex.split(sysconfig.get_config_var("CC"))
+    done = subprocess.run([*compiler, flag, "-E", header, "-o", os.devnull], capture_output=True, text=True)
+    assert (done.returncode != 0) == ("remove the flag" in done.stderr) == (flag != "-O3")

@@ -5,6 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from fdx import Status
+from fdx._kernels.binding import STATUSES
+
 KERNELS = Path(__file__).parent.parent / "fdx" / "_kernels"
 # What each folder may use, besides itself.
 USES = {
@@ -58,3 +61,7 @@ def test_a_use_against_the_order_is_found(sources, name):
     path = KERNELS / "steps" / "uniform.pyx"
     found = strays(sources | {path: f"{sources[path]}\n    x = {name}"})
     assert [stray[:2] for stray in found] == [("steps/uniform.pyx", name.rstrip("("))]
+
+
+def test_python_and_the_kernels_number_the_statuses_alike():
+    assert {name: Status[name] for name in STATUSES} == STATUSES
