@@ -1,5 +1,7 @@
 """What this installation is, and where its parts are."""
 
+from __future__ import annotations
+
 import os
 import sys
 
@@ -10,12 +12,22 @@ from fdx._kernels import AVAILABLE, FORCED, ISA
 
 
 def get_include() -> str:
-    """The folder that holds `fdx.h`, for a C or C++ compiler's include path."""
+    """The folder that holds `fdx.h`, for a C or C++ compiler's include path.
+
+    >>> import os
+    >>> os.listdir(fdx.get_include())
+    ['fdx.h']
+    """
     return os.path.join(os.path.dirname(__file__), "include")
 
 
 def show_config() -> None:
-    """Print what a report of a fault or of a timing should state. Set FDX_ISA before import to force a build."""
+    """Print the version, the instruction set in use and the thread count, as a report of a fault or a timing should.
+
+    >>> fdx.show_config()
+    fdx: ...
+    instruction set: ...
+    """
     import platform
 
     from fdx import __version__

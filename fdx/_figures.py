@@ -1,9 +1,14 @@
 """The one place that imports matplotlib, and only when something is drawn."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def new_figure(count: int = 1, size: tuple[float, float] = (4.2, 3.2)) -> tuple[Any, list[Any]]:
+def new_figure(count: int = 1, size: tuple[float, float] = (4.2, 3.2)) -> tuple[Figure, list[Any]]:
     """A figure and its axes, at most three to a row."""
     try:
         from matplotlib import pyplot

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,7 +60,7 @@ class Market(HasToday):
         div_yield: ArrayLike | RateCurve = 0.0,
         dividends: Dividends = (),
         *,
-        dividend_model: str = "cash",
+        dividend_model: Literal["cash", "escrowed", "proportional"] = "cash",
         jumps: Merton | Kou | None = None,
         hazard: ArrayLike | RateCurve = 0.0,
         as_of: DateLike | None = None,

@@ -1,12 +1,25 @@
 """What `price` and `implied_vol` return."""
 
-from typing import Any, ClassVar
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fdx._display import as_html, as_text
 from fdx._status import Status
+from fdx._types import Counts, Floats, Statuses
+
+# The Greeks, in the order in which they are shown.
+GREEKS = (
+    *("delta", "gamma", "cross_gamma", "theta", "vega", "rho"),
+    *("yield_rho", "hazard_sensitivity", "correlation_sensitivity"),
+)
+PAIRED = ("delta", "gamma", "vega")  # two assets have two of each
+BUMPED = GREEKS[4:]  # computed only when asked for
+NAMED_ONLY = ("yield_rho", "hazard_sensitivity")  # few contracts need them, so "all" leaves them out
+TWO_ASSETS_ONLY = ("cross_gamma", "correlation_sensitivity")
 
 
 class Outputs:
@@ -14,19 +27,24 @@ class Outputs:
 
     _order: ClassVar[tuple[str, ...]]
 
-    def __init__(self, outputs: dict[str, Any]) -> None:
+    def __init__(self, outputs: dict[str, object]) -> None:
         self.__dict__ = outputs
 
-    def to_columns(self) -> dict[str, NDArray[Any]]:
-        """Flat columns that pandas, Polars and Arrow take as they are, with `status` in words.
+    def to_columns(self) -> dict[str, NDArray[np.generic]]:
+        """Flat columns by name, which pandas, Polars and Arrow take as they are. `status` is in words.
 
-        A pair becomes two columns, such as `delta` and `delta2`.
+        >>> found = fdx.implied_vol(fdx.Vanilla("put", 100, 1.0), fdx.Market(100), [8.0, 101.0])
+        >>> found.to_columns()["status"].tolist()
+        ['ok', 'above-range']
         """
+        return self._columns(self._order)
+
+    def _columns(self, names: tuple[str, ...]) -> dict[str, NDArray[np.generic]]:
         columns = {}
-        for name in self._order:
+        for name in names:
             value = vars(self).get(name, ())
-            for suffix, part in zip(("", "2"), value if isinstance(value, tuple) else (value,), strict=False):
-                columns[name + suffix] = np.ravel(part)
+            for label, part in zip((name, second(name)), value if isinstance(value, tuple) else (value,), strict=False):
+                columns[label] = np.ravel(part)
         columns["status"] = np.array([str(status) for status in Status])[columns["status"]]
         return columns
 
@@ -37,58 +55,105 @@ class Outputs:
         return as_html(self)
 
 
-class Result(Outputs):
-    """Prices, their estimated errors and their Greeks.
+class Priced:
+    """The outputs of `price`, declared for a type checker. A `Solution` has them too."""
 
-    `nodes` and `steps` are the size of the finest grid, zero for an exact limit, and `iterations` counts an
-    iterative exercise solver's sweeps on it. Each Greek has an estimated error too, such as `vega_error`.
-    For two assets `delta`, `gamma` and `vega` are pairs.
+    price: Floats
+    error: Floats
+    delta: Floats
+    gamma: Floats
+    cross_gamma: Floats
+    theta: Floats
+    vega: Floats
+    rho: Floats
+    yield_rho: Floats
+    hazard_sensitivity: Floats
+    correlation_sensitivity: Floats
+    delta_error: Floats
+    gamma_error: Floats
+    cross_gamma_error: Floats
+    theta_error: Floats
+    vega_error: Floats
+    rho_error: Floats
+    yield_rho_error: Floats
+    hazard_sensitivity_error: Floats
+    correlation_sensitivity_error: Floats
+    status: Statuses
+    nodes: Counts
+    steps: Counts
+    iterations: Counts
+
+
+class Result(Outputs, Priced):
+    """What `price` returns. Each output is a Python number for scalar input, and else an array of the inputs' shape.
+
+    price, error: the price, in the units of the spot, and an estimate of its distance from the model's true price.
+    delta, gamma: the first and second derivatives of the price in the spot.
+    theta: the change in price a year, as time passes. Divide it by 365 for a day.
+    vega, rho, yield_rho, hazard_sensitivity: the derivatives in `vol`, `rate`, `div_yield` and `hazard`, if `greeks`
+        asked for them. Divide them by 100 for a change of one percentage point.
+    cross_gamma, correlation_sensitivity: for two assets, the derivative in both spots and, if `greeks` asked for it,
+        that in the correlation. `delta`, `gamma` and `vega` are then pairs.
+    delta_error, gamma_error, and so on: the estimated error of each Greek, in its own units.
+    status: a `Status`; in an array, its number.
+    nodes, steps: the size of the finest grid. Both are zero for an exact limit, which needs no grid.
+    iterations: the sweeps that an iterative exercise solver took on that grid.
+
+    >>> result = fdx.price(fdx.Vanilla("call", 100, 1.0), fdx.Market(100, 0.2), greeks="vega")
+    >>> round(result.price, 3), round(result.delta, 3), round(result.vega, 1), result.error < 1e-3
+    (7.966, 0.54, 39.7, True)
     """
 
-    _order = (
-        *("price", "error", "delta", "gamma", "cross_gamma", "theta", "vega", "rho", "yield_rho"),
-        *("correlation_sensitivity", "hazard_sensitivity"),
-        *("status", "nodes", "steps"),
-    )
-    price: Any
-    error: Any
-    delta: Any
-    gamma: Any
-    theta: Any
-    vega: Any
-    rho: Any
-    cross_gamma: Any
-    correlation_sensitivity: Any
-    yield_rho: Any
-    delta_error: Any
-    gamma_error: Any
-    theta_error: Any
-    vega_error: Any
-    rho_error: Any
-    yield_rho_error: Any
-    status: Any
-    nodes: Any
-    steps: Any
-    iterations: Any
+    _order = ("price", "error", *GREEKS, "status", "nodes", "steps")
 
-    def __getattr__(self, name: str) -> Any:
-        greek, two_assets = name.removesuffix("_error"), "cross_gamma" in vars(self)
-        if greek in ("vega", "rho") or (greek == "correlation_sensitivity" and two_assets):
-            raise AttributeError(f"{name} was not computed: pass greeks={greek!r} or greeks='all'")
-        if greek in ("yield_rho", "hazard_sensitivity") and not two_assets:
-            raise AttributeError(f"{name} was not computed: name {greek!r} in greeks")
-        raise AttributeError(f"this Result has no {name}")
+    def to_columns(self, *, greek_errors: bool = False) -> dict[str, NDArray[np.generic]]:
+        """Flat columns by name, which pandas, Polars and Arrow take as they are. `status` is in words.
+
+        A pair becomes two columns, such as `delta` and `delta2`. The errors of the Greeks come only if `greek_errors`.
+
+        >>> list(fdx.price(fdx.Vanilla("put", [90, 100], 1.0), fdx.Market(100, 0.2)).to_columns())
+        ['price', 'error', 'delta', 'gamma', 'theta', 'status', 'nodes', 'steps']
+        """
+        errors = [f"{greek}_error" for greek in GREEKS if greek_errors]
+        return self._columns(("price", "error", *GREEKS, *errors, "status", "nodes", "steps"))
+
+    if not TYPE_CHECKING:  # or a type checker would accept any name
+
+        def __getattr__(self, name):
+            raise not_computed(self, name)
 
 
 class ImpliedVol(Outputs):
-    """Volatilities and their estimated errors, NaN where `status` says that there is none to give.
+    """What `implied_vol` returns. Each output is a Python number for scalar input, and else an array.
 
-    For a quote out of range, `lowest` and `highest` are the prices that can be attained. Elsewhere they are NaN.
+    vol, error: the volatility, 0.2 for 20% a year, and its estimated error. Both are NaN where there is none to give.
+    status: a `Status`, which then says why; in an array, its number.
+    lowest, highest: for a quote out of range, the prices that can be attained. Elsewhere they are NaN.
+
+    >>> found = fdx.implied_vol(fdx.Vanilla("put", 100, 1.0), fdx.Market(90), 9.0, errors="flag")
+    >>> found.vol, str(found.status), found.lowest
+    (nan, 'below-range', 10.0)
     """
 
     _order = ("vol", "error", "status", "lowest", "highest")
-    vol: Any
-    error: Any
-    status: Any
-    lowest: Any
-    highest: Any
+    vol: Floats
+    error: Floats
+    status: Statuses
+    lowest: Floats
+    highest: Floats
+
+
+def second(name: str) -> str:
+    """The column for the second asset's half of a pair."""
+    return name.replace("_error", "2_error") if name.endswith("_error") else name + "2"
+
+
+def not_computed(outputs: Outputs, name: str) -> AttributeError:
+    """For an output that is missing. It says how to ask for a Greek."""
+    greek, found = name.removesuffix("_error"), vars(outputs)
+    if greek in BUMPED and greek not in found and "delta" in found:
+        if greek in NAMED_ONLY:
+            return AttributeError(f"{name} was not computed: name {greek!r} in greeks")
+        if greek not in TWO_ASSETS_ONLY or "cross_gamma" in found:
+            return AttributeError(f"{name} was not computed: pass greeks={greek!r} or greeks='all'")
+    return AttributeError(f"this {type(outputs).__name__} has no {name}")

@@ -30,6 +30,7 @@ cdef enum:
     YIELD_RHO = 32
     CROSS_GAMMA = 64
     CORRELATION_SENSITIVITY = 128
+    HAZARD_SENSITIVITY = 256
 
 ctypedef struct Vanilla:
     int kind, exercise
@@ -43,7 +44,8 @@ ctypedef struct Scenario:
     double spot, vol, tol, spot2, vol2
 
 ctypedef struct Greeks:
-    double delta, gamma, theta, vega, rho, yield_rho, delta2, gamma2, cross_gamma, vega2, correlation_sensitivity
+    double delta, gamma, theta, vega, rho, yield_rho, hazard_sensitivity
+    double delta2, gamma2, cross_gamma, vega2, correlation_sensitivity
 
 ctypedef struct Risk:
     double price, error

@@ -59,6 +59,7 @@ RISK, IMPLIED_VOL = dtype_of(blank_risk), dtype_of(blank_implied_vol)
 GREEKS = {
     "delta": DELTA, "gamma": GAMMA, "theta": THETA, "vega": VEGA, "rho": RHO, "yield_rho": YIELD_RHO,
     "cross_gamma": CROSS_GAMMA, "correlation_sensitivity": CORRELATION_SENSITIVITY,
+    "hazard_sensitivity": HAZARD_SENSITIVITY,
 }
 globals()["AS_PREPARED"] = <double>AS_PREPARED  # the name is a C constant too
 

@@ -4,8 +4,10 @@ Row j of a matrix is `lower[j] * u[j - 1] + diagonal[j] * u[j] + upper[j] * u[j 
 count for nothing. Arguments broadcast. The last axis runs along the grid, and any others count independent systems.
 """
 
+from __future__ import annotations
+
 import warnings
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,16 +20,25 @@ from fdx._engine.host import Host
 from fdx._engine.job import passing
 from fdx._kernels.binding import average_cells, run_systems
 from fdx._status import AccuracyWarning, Status
+from fdx._types import Counts, Flags
 
 __all__ = ["PsorResult", "cell_average", "explicit_step", "psor", "solve_tridiagonal"]
 
 
 class PsorResult(NamedTuple):
-    """The last iterate and, for each system, the sweeps that it took and whether they met `tol`."""
+    """What `psor` returns.
+
+    values: the last iterate.
+    iterations, converged: for each system, the sweeps that it took, and whether they met `tol`.
+
+    >>> values, iterations, converged = fdx.kernels.psor(-1, 2, -1, known=[1, 0, 1])
+    >>> converged
+    True
+    """
 
     values: Array
-    iterations: Any
-    converged: Any
+    iterations: Counts
+    converged: Flags
 
 
 def solve_tridiagonal(
@@ -36,7 +47,10 @@ def solve_tridiagonal(
     """Solve `matrix u = known` by the Thomas algorithm or, given a floor, `min(matrix u - known, u - floor) = 0`.
 
     The floor is applied by Brennan-Schwartz sweeps, and by policy iteration where it binds on several intervals.
-    There is no pivoting: a matrix that needs it raises `numpy.linalg.LinAlgError`.
+    There is no pivoting: a matrix that needs it raises `numpy.linalg.LinAlgError`. Returns u.
+
+    >>> fdx.kernels.solve_tridiagonal(-1, 2, -1, known=[1, 0, 1]).round(6).tolist()
+    [1.0, 1.0, 1.0]
     """
     values, statuses, _ = _run("solve", _checked(floor, lower=lower, diagonal=diagonal, upper=upper, known=known))
     if statuses.any():
@@ -63,6 +77,11 @@ def psor(
     relaxation: between 0 and 2, where 1 is Gauss-Seidel. By default it is estimated from the matrix.
     tol: the iteration stops when the 2-norm of a sweep's change is below this.
     max_iterations: after so many sweeps the system is marked as not converged, with an `AccuracyWarning`.
+
+    Returns a `PsorResult`, whose `values` are u.
+
+    >>> fdx.kernels.psor(-1, 2, -1, known=[1, 0, 1], floor=[0, 2, 0]).values.round(6).tolist()
+    [1.5, 2.0, 1.5]
     """
     if relaxation is not None and not 0 < (relaxation := number("relaxation", relaxation)) < 2:
         raise ValueError(f"relaxation must be between 0 and 2, got {relaxation}")
@@ -84,15 +103,22 @@ def psor(
 def explicit_step(
     lower: ArrayLike, diagonal: ArrayLike, upper: ArrayLike, values: ArrayLike, floor: ArrayLike | None = None
 ) -> Array:
-    """`matrix values`, raised to the floor if there is one. The two end nodes see no neighbour beyond the grid."""
+    """Returns `matrix values`, raised to the floor if there is one. The end nodes see no neighbour beyond the grid.
+
+    >>> fdx.kernels.explicit_step(0.25, 0.5, 0.25, values=[0, 4, 0]).tolist()
+    [1.0, 2.0, 1.0]
+    """
     return _run("step", _checked(floor, lower=lower, diagonal=diagonal, upper=upper, values=values))[0]
 
 
-def cell_average(option: Vanilla | Digital, spots: ArrayLike, coordinate: str = "log") -> Array:
+def cell_average(option: Vanilla | Digital, spots: ArrayLike, coordinate: Literal["log", "spot"] = "log") -> Array:
     """The exact mean of an option's payoff over the cell of each spot, in `coordinate`: "log" or "spot".
 
     A cell reaches halfway to each neighbour, and as far outwards as inwards at the two ends.
     The result has the option's shape, and then one axis along `spots`.
+
+    >>> fdx.kernels.cell_average(fdx.Vanilla("call", 100, 1.0), [90, 100, 110], "spot").tolist()
+    [0.0, 1.25, 10.0]
     """
     if not isinstance(option, Vanilla | Digital):
         raise TypeError(f"option must be a Vanilla or a Digital, got {option!r:.80}")

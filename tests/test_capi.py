@@ -260,7 +260,7 @@ def test_published_signatures_never_change():
     }
     assert {name: repr(capsule).split('"')[1] for name, capsule in capi.__pyx_capi__.items()} == published
     structs = capi.VANILLA, capi.RESULT, capi.SCENARIO, capi.RISK, capi.IMPLIED_VOL
-    assert [struct.itemsize for struct in structs] == [64, 48, 40, 200, 40]
+    assert [struct.itemsize for struct in structs] == [64, 48, 40, 216, 40]
 
 
 def test_the_header_and_the_pxd_agree_on_every_number_and_field():

@@ -8,7 +8,7 @@ import fdx
 from fdx import capi
 from fdx.capi import AS_PREPARED, pointer
 
-GREEKS = ("delta", "gamma", "theta", "vega", "rho", "yield_rho")
+GREEKS = ("delta", "gamma", "theta", "vega", "rho", "yield_rho", "hazard_sensitivity")
 NOTE = fdx.Claim(
     [
         fdx.When(fdx.During(0, 1), below=70, state="live", then="in"),
@@ -18,6 +18,7 @@ NOTE = fdx.Claim(
         fdx.When(1, cash=100, then="end"),
     ]
 )
+PHOENIX = fdx.Autocallable([0.5, 1], 100, coupon=0.03, coupon_level=0.8, memory=True, knock_in=0.7, notional=10)
 SMILE = fdx.LocalVol.from_table([70, 100, 140], [0.5, 1], [[0.35, 0.2, 0.18], [0.3, 0.22, 0.2]])
 VOL_MODELS = [fdx.VolCurve([0.5, 1], [0.3, 0.25]), SMILE]
 
@@ -139,6 +140,35 @@ def test_a_model_of_volatility_stays_as_it_was_prepared(contract, vol):
     assert implied(prepared, [5.0])["status"] == fdx.Status.INVALID_INPUT
 
 
+@pytest.mark.parametrize(
+    "model",
+    [
+        dict(hazard=fdx.RateCurve([0.5, 1], [0.02, 0.03])),
+        dict(jumps=fdx.Merton(0.5, -0.1, 0.15), hazard=0.02),
+        dict(jumps=fdx.Kou(1, 0.3, 0.05, 0.1)),
+    ],
+    ids=["default", "Merton", "Kou"],
+)
+@pytest.mark.parametrize("contract", [PUT, PHOENIX], ids=["put", "autocallable"])
+def test_jumps_and_default(contract, model):
+    prepared, market = (
+        capi.Prepared(contract, fdx.Market(100, 0.2, 0.03, **model)),
+        fdx.Market([95, 105], 0.3, 0.03, **model),
+    )
+    expected, scenarios = fdx.price(contract, market, tol=0.01, greeks=GREEKS[3:]), scenarios_of([95, 105], 0.3, 0.01)
+    assert_same_risk(risk(prepared, scenarios, GREEKS[3:]), expected)
+    if contract is PUT:
+        assert_same_vols(
+            implied(prepared, expected.price, scenarios), fdx.implied_vol(PUT, market, expected.price, tol=0.01)
+        )
+
+
+def test_a_notes_default_tolerance_follows_its_notional():
+    assert_same_risk(
+        risk(capi.Prepared(PHOENIX, fdx.Market(100, 0.2)), scenarios_of(80)), fdx.price(PHOENIX, fdx.Market(80, 0.2))
+    )
+
+
 def test_a_market_without_a_volatility_has_none_to_keep():
     risks = risk(capi.Prepared(CALL, fdx.Market(100)), scenarios_of(100, [AS_PREPARED, 0.2]))
     assert risks["status"].tolist() == [fdx.Status.INVALID_INPUT, fdx.Status.OK]
@@ -164,7 +194,7 @@ def test_bad_calls_write_nothing():
     statuses = [
         *(call("risk_prepared", count, None, 0, out, prepared=pair) for count in (0, 1, 3)),
         *(call("implied_vol_prepared", count, None, prices, out, prepared=pair) for count in (1, 3)),
-        *(call("risk_vanillas", 12, options, flags, out) for flags in (-1, 256)),
+        *(call("risk_vanillas", 12, options, flags, out) for flags in (-1, 512)),
         call("price_prepared", 100, 0.2, 0, out, prepared=pair),
         call("risk_prepared", None, 1, None, 0, out),
         call("risk_prepared", 2, None, 0, None, prepared=pair),

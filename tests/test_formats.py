@@ -227,6 +227,15 @@ def test_the_errors_of_the_greeks_are_written_only_when_asked_for(run):
     assert run.out.startswith(f"{HEADER},price,error,delta,gamma,theta,status\n")
 
 
+def test_a_books_own_column_outlasts_a_greek_of_its_name(run):
+    header = f"{HEADER},yield_rho,delta_error"
+    run("price book.csv --greeks all", header, f"{CALL},mine,too")
+    assert run.out.startswith(f"{header},price,") and ",mine,too," in run.out
+    run("price book.csv --greeks yield_rho --greek-errors", header, f"{CALL},mine,too")
+    assert run.out.startswith(f"{HEADER},input_yield_rho,input_delta_error,price,error,delta,gamma,theta,yield_rho,")
+    assert ",mine,too," in run.out
+
+
 LINE = {"contract": fdx.Vanilla("call", 100, 1).to_dict(), "market": fdx.Market(100, 0.2, 0.05).to_dict()}
 
 

@@ -290,3 +290,19 @@ def test_the_greeks_asked_for_are_those_of_price(greeks):
     found = fdx.price_table(table({"exercise": "american"}), greeks=greeks)
     wanted = fdx.price(AMERICAN, MARKET, greeks=greeks)
     assert (found.gamma[0], found.theta[0]) == (wanted.gamma, wanted.theta)
+
+
+def test_the_greeks_that_must_be_named_and_their_errors():
+    named, market = ["yield_rho", "hazard_sensitivity"], fdx.Market(100, 0.25, 0.04, hazard=0.02)
+    assert not {*named} & vars(fdx.price_table(PLAIN, greeks="all")).keys()
+    found = fdx.price_table(PLAIN | {"yield_rho": "mine"}, market=market, greeks=named).to_columns(greek_errors=True)
+    expected = fdx.price(PUT, market, greeks=named).to_columns(greek_errors=True)
+    assert {name: found[name].tolist() for name in expected} == {name: x.tolist() for name, x in expected.items()}
+    assert "hazard_sensitivity_error" in expected
+
+
+def test_two_assets_have_the_errors_of_all_their_greeks():
+    found = fdx.price_table(PLAIN | SECOND | {"on": "max"}, greeks=["all", "yield_rho"]).to_columns(greek_errors=True)
+    expected = fdx.price(fdx.TwoAsset("put", 105, 0.5, "max"), PAIR, greeks="all").to_columns(greek_errors=True)
+    assert {name: found[name].tolist() for name in expected} == {name: x.tolist() for name, x in expected.items()}
+    assert {"vega2_error", "cross_gamma_error"} < expected.keys() and np.isnan(found["yield_rho"][0])

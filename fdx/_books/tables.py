@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from datetime import time
 from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
@@ -15,8 +14,9 @@ from fdx._engine.price import report, warn
 from fdx._foreign import Table, index_of, warn_of_order
 from fdx._market import Market
 from fdx._method import Lattice, Method
-from fdx._result import Outputs
+from fdx._result import GREEKS, Outputs, not_computed
 from fdx._status import Status
+from fdx._types import GreeksLike
 from fdx._warn import warn_caller
 
 if TYPE_CHECKING:
@@ -40,10 +40,7 @@ class TableResult(Outputs):
     "kind must be 'call' or 'put', got 'swap'"
     """
 
-    _order = (
-        *("vol", "price", "error", "delta", "gamma", "cross_gamma", "theta", "vega", "rho", "correlation_sensitivity"),
-        *("status", "nodes", "steps", "lowest", "highest", "reason"),
-    )
+    _order = ("vol", "price", "error", *GREEKS, "status", "nodes", "steps", "lowest", "highest", "reason")
     price: Array
     vol: Array
     error: Array
@@ -56,15 +53,21 @@ class TableResult(Outputs):
     vega: Array
     vega2: Array
     rho: Array
+    yield_rho: Array
+    hazard_sensitivity: Array
     correlation_sensitivity: Array
     delta_error: Array
     delta2_error: Array
     gamma_error: Array
     gamma2_error: Array
+    cross_gamma_error: Array
     theta_error: Array
     vega_error: Array
     vega2_error: Array
     rho_error: Array
+    yield_rho_error: Array
+    hazard_sensitivity_error: Array
+    correlation_sensitivity_error: Array
     lowest: Array
     highest: Array
     status: NDArray[np.uint8]
@@ -90,9 +93,7 @@ class TableResult(Outputs):
     if not TYPE_CHECKING:  # or a type checker would accept any name
 
         def __getattr__(self, name):
-            if (greek := name.removesuffix("_error")) in ("vega", "rho") and "price" in vars(self):
-                raise AttributeError(f"{greek} was not computed: pass greeks={greek!r} or greeks='all'")
-            raise AttributeError(f"this TableResult has no {name}")
+            raise not_computed(self, name)
 
 
 def price_table(
@@ -100,7 +101,7 @@ def price_table(
     *,
     market: Market | None = None,
     tol: float | None = None,
-    greeks: str | Iterable[str] = (),
+    greeks: GreeksLike = (),
     method: Method | Lattice | None = None,
     threads: int | None = None,
     errors: Literal["raise", "flag"] = "flag",

@@ -13,17 +13,14 @@ from fdx._books.groups import applicable, build, cells, groups, refuse_breaches
 from fdx._books.layout import COLUMNS, REQUIRED
 from fdx._engine.chunks import thread_count
 from fdx._engine.implied_vol import Quotes, VolFinder
-from fdx._engine.price import DOUBTS, FREE_GREEKS, prepare
+from fdx._engine.price import DOUBTS, prepare
 from fdx._engine.pricer import COUNTS, run
+from fdx._result import BUMPED, GREEKS, NAMED_ONLY, PAIRED, TWO_ASSETS_ONLY
 from fdx._status import Status
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-PAIRED = ("delta", "gamma", "vega")
-ESTIMATED = (*PAIRED, "theta", "rho")  # the Greeks that come with an estimate of their error
-TWO_ASSETS_ONLY = ("cross_gamma", "correlation_sensitivity")
-BUMPED = ("vega", "rho", "correlation_sensitivity")
 REASONS = DOUBTS | {
     Status.INVALID_INPUT: "the row's values are out of range",
     Status.BELOW_RANGE: "no volatility gives so low a price",
@@ -99,9 +96,8 @@ class Pricing(Task):
     def __post_init__(self) -> None:
         super().__post_init__()
         names = [self.greeks] if isinstance(self.greeks, str) else self.greeks or ()
-        known = (*FREE_GREEKS, "cross_gamma", *BUMPED)
-        asked = {word("greeks", name, (*known, "all")) for name in names}
-        self.greeks = [name for name in known if name in asked or "all" in asked]
+        asked = {word("greeks", name, (*GREEKS, "all")) for name in names}
+        self.greeks = [name for name in GREEKS if name in asked or ("all" in asked and name not in NAMED_ONLY)]
 
     def outputs(self, columns: Collection[str]) -> list[str]:
         names = ["price", "error", "delta", "delta2", "gamma", "gamma2", "cross_gamma", "theta"]
@@ -109,11 +105,11 @@ class Pricing(Task):
             names += [greek, greek + "2"] if greek in PAIRED else [greek]
         if "spot2" not in columns:
             names = [name for name in names if not name.endswith(("2", *TWO_ASSETS_ONLY))]
-        names += [f"{name}_error" for name in names if name.removesuffix("2") in ESTIMATED]
+        names += [f"{name}_error" for name in names if name.removesuffix("2") in GREEKS]
         return [*names, "status", "nodes", "steps"]
 
     def solve(self, contract: Any, market: Any, given: dict[str, Any], advance: Any) -> dict[str, Any]:
-        greeks = [name for name in self.greeks if name not in TWO_ASSETS_ONLY or "spot2" in given]
+        greeks = [name for name in self.greeks if name not in (NAMED_ONLY if "spot2" in given else TWO_ASSETS_ONLY)]
         job, pricer = prepare(contract, market, given.get("tol", self.tol), greeks, self.method, "flag", True)
         return run(pricer, job, self.threads, advance, self.executor)
 

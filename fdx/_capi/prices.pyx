@@ -45,13 +45,14 @@ ctypedef void (*Write)(const Book*, Py_ssize_t, const Outcome*) noexcept nogil
 
 
 cdef int price_rows(Rows rows, size_t count, Write write, int greeks, void* workspace, size_t size) noexcept nogil:
-    if not is_sound(&rows, count, workspace, size) or not 0 <= greeks < 2 * CORRELATION_SENSITIVITY:
+    if not is_sound(&rows, count, workspace, size) or not 0 <= greeks < 2 * HAZARD_SENSITIVITY:
         return BAD_CALL
     cdef Book book = book_of(&rows, count)
     book.write = write
     book.asked[<int>c.DELTA], book.asked[<int>c.GAMMA] = greeks & DELTA != 0, greeks & GAMMA != 0
     book.asked[<int>c.THETA], book.asked[<int>c.VEGA] = greeks & THETA != 0, greeks & VEGA != 0
     book.asked[<int>c.RHO], book.asked[<int>c.YIELD_RHO] = greeks & RHO != 0, greeks & YIELD_RHO != 0
+    book.asked[<int>c.HAZARD_SENSITIVITY] = greeks & HAZARD_SENSITIVITY != 0
     price_book(&book, workspace)
     return rows.worst
 
@@ -79,6 +80,7 @@ cdef Greeks by_name(const Book* book, const double* values) noexcept nogil:
         delta=values[<int>c.DELTA], gamma=values[<int>c.GAMMA], theta=values[<int>c.THETA],
         vega=if_asked(book, values, c.VEGA), rho=if_asked(book, values, c.RHO),
         yield_rho=if_asked(book, values, c.YIELD_RHO),
+        hazard_sensitivity=if_asked(book, values, c.HAZARD_SENSITIVITY),
         delta2=NAN, gamma2=NAN, cross_gamma=NAN, vega2=NAN, correlation_sensitivity=NAN,
     )
 

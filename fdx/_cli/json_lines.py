@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from fdx._books.tasks import REASONS, TWO_ASSETS_ONLY
+from fdx._books.tasks import REASONS
 from fdx._cli.decoding import Source, Unreadable, blocks
 from fdx._cli.tally import Tally
 from fdx._contracts.base import Contract
@@ -18,13 +18,13 @@ from fdx._engine.implied_vol import implied_vol
 from fdx._engine.price import price
 from fdx._json import MAX_ROWS, Builder, from_dict, plain
 from fdx._market import Market
+from fdx._result import GREEKS, NAMED_ONLY, TWO_ASSETS_ONLY, second
 from fdx._status import AccuracyWarning, Status
 from fdx._today import TODAY_FIELDS, HasToday
 from fdx._two_asset_market import TwoAssetMarket
 
 LARGEST_MARKET = 1 << 26  # bytes
 MOST_WARNINGS = 10
-GREEKS = ("delta", "gamma", "cross_gamma", "theta", "vega", "rho", "correlation_sensitivity")
 RESULTS = {"price": ("price", "error", *GREEKS), "implied-vol": ("vol", "error")}
 
 
@@ -144,8 +144,8 @@ class Desk:
         return value
 
     def _greeks(self, line: dict[str, Any], market: HasToday) -> Any:
-        paired = () if isinstance(market, TwoAssetMarket) else TWO_ASSETS_ONLY
-        return line.get("greeks") or [name for name in self._options.greeks or () if name not in paired]
+        others = NAMED_ONLY if isinstance(market, TwoAssetMarket) else TWO_ASSETS_ONLY
+        return line.get("greeks") or [name for name in self._options.greeks or () if name not in others]
 
     def _results(self, result: Any) -> dict[str, Any]:
         names = RESULTS[self._options.command]
@@ -154,8 +154,7 @@ class Desk:
         results = {}
         for name in names:
             value = getattr(result, name, ())
-            second = name.replace("_error", "2_error") if name.endswith("_error") else name + "2"
-            for own, part in zip((name, second), value if isinstance(value, tuple) else (value,), strict=False):
+            for own, part in zip((name, second(name)), value if isinstance(value, tuple) else (value,), strict=False):
                 results[own] = np.where(np.isfinite(part), part + 0.0, np.array(None)).tolist()
         status = np.asarray(result.status)
         results["status"] = np.array([*map(str, Status)])[status].tolist()

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from fdx._books.layout import key, split_unit
 from fdx._dates import moment
 from fdx._foreign import nested_lists
+from fdx._result import GREEKS
 from fdx._status import Status
 
 Results: TypeAlias = dict[str, NDArray[Any]]
@@ -21,10 +22,7 @@ FORMATS: dict[str, Callable[[float], str]] = {"price": repr, "vol": repr, "error
 GREEK = "%.8g".__mod__
 # The results of an earlier run, as they stand in a header.
 EARLIER = {
-    "price": re.compile(
-        r"(?<=,)price,error,delta,(((delta|gamma|vega)2?|cross_gamma|theta|rho|correlation_\w+)(_error)?,)+"
-        r"status,(reason,)?"
-    ),
+    "price": re.compile(rf"(?<=,)price,error,delta,(({'|'.join(GREEKS)})2?(_error)?,)+status,(reason,)?"),
     "vol": re.compile(r"(?<=,)vol,error,status,(reason,)?"),
 }
 # A spreadsheet runs a cell that starts with one of these, unless it is only a number or a list of numbers.

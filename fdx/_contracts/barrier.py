@@ -1,5 +1,7 @@
+from __future__ import annotations
+
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
@@ -11,16 +13,30 @@ from fdx._contracts.during import During
 from fdx._contracts.vanilla import Vanilla
 from fdx._problem import END, Event, Function, Problem
 from fdx._terms import Rule, finite, within_life
+from fdx._types import ScheduleLike
 
 WORDS = ("continuous",)
 WAITING, BEGUN = range(2)  # the states of a knock-in
 
 
 class Barrier(Wrapper):
-    """An option that ends (`knock="out"`) or begins (`"in"`) when the spot is seen at or beyond `lower` or `upper`.
+    """An option that ends, or begins, when the spot is seen at or beyond a level.
 
-    `monitoring` is "continuous" or a schedule. `rebate` is an amount or a function of an array of times.
-    A knock-out pays it at the hit, or at expiry with `defer_rebate`; a knock-in that never began pays it at expiry.
+    option: a `Vanilla`, a `Digital` or a `Custom`.
+    lower, upper: the levels, in the units of the spot; give one or both. A level that moves is a function from an array
+        of times, in years from today, to its values.
+    knock: "out" ends the option, and "in" begins it.
+    rebate: an amount, or such a function of time. A knock-out pays it at the hit. A knock-in that never began pays it
+        at expiry.
+    monitoring: when the levels are watched: "continuous", a window such as `During(0, 0.5)`, a list of times, or a
+        count of evenly spaced dates, the last of which is expiry.
+    defer_rebate: a knock-out pays its rebate at expiry instead.
+
+    >>> call, market = fdx.Vanilla("call", 100, 1.0), fdx.Market(100, 0.2, 0.05)
+    >>> round(fdx.price(fdx.Barrier(call, lower=90, monitoring=52), market).price, 2)
+    9.17
+    >>> round(fdx.price(fdx.Barrier(call, upper=lambda times: 120 + 20 * times), market).price, 2)
+    4.64
     """
 
     _fields = ("option", "lower", "upper", "knock", "rebate", "monitoring", "defer_rebate")
@@ -34,9 +50,9 @@ class Barrier(Wrapper):
         option: Vanilla | Digital | Custom,
         lower: ArrayLike | Function | None = None,
         upper: ArrayLike | Function | None = None,
-        knock: str = "out",
+        knock: Literal["out", "in"] = "out",
         rebate: ArrayLike | Function = 0.0,
-        monitoring: Any = "continuous",
+        monitoring: Literal["continuous"] | ScheduleLike | During = "continuous",
         *,
         defer_rebate: bool = False,
     ) -> None:

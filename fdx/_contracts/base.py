@@ -1,8 +1,10 @@
 """What contracts share."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from fdx._arguments import Column, Schedule, numbers, schedule
 from fdx._contracts.during import During
 from fdx._problem import END, Event, Problem
 from fdx._terms import Rule, Terms, holds_dates, not_negative, within_life
+from fdx._types import Words
 
 
 class Contract(Terms):
@@ -40,9 +43,10 @@ class CallOrPut(Terms):
     _side: Column  # +1 for a call, -1 for a put
 
     @property
-    def kind(self) -> Any:
+    def kind(self) -> Words:
+        """The word "call" or "put", or an array of them."""
         kinds = np.where(self._side > 0, "call", "put")
-        return kinds if kinds.ndim else str(kinds)
+        return cast(Words, kinds if kinds.ndim else str(kinds))
 
 
 class Exercisable(OneAsset):
@@ -100,6 +104,7 @@ class Wrapper(OneAsset):
 
     @property
     def expiry(self) -> Column:
+        """That of the option."""
         return self.option.expiry
 
     def _scale(self, market: Any) -> Column:

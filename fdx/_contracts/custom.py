@@ -1,17 +1,25 @@
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Any
 
 from numpy.typing import ArrayLike
 
-from fdx._arguments import Array, Column, numbers, sequence
+from fdx._arguments import Array, Column, TimeLike, numbers, sequence
 from fdx._contracts.base import Exercisable
 from fdx._problem import END, Event, Problem
+from fdx._types import ExerciseLike
 
 
 class Custom(Exercisable):
-    """Any payoff: a function from an array of spots to their values. `breaks` lists its kinks and jumps.
+    """An option with any payoff.
 
-    `exercise` and `exercise_from` are as for `Vanilla`.
+    payoff: a function from an array of spots to what is paid at each.
+    expiry, exercise, exercise_from: as for `Vanilla`.
+    breaks: the spots at which the payoff has a kink or a jump. If none are listed, fdx searches for them.
+
+    >>> capped = fdx.Custom(lambda spots: np.clip(spots - 100, 0, 20), 1.0, breaks=[100, 120])
+    >>> round(fdx.price(capped, fdx.Market(100, 0.2)).price, 2)
+    5.82
     """
 
     _fields = ("payoff", "expiry", "exercise", "breaks", "exercise_from")
@@ -21,11 +29,11 @@ class Custom(Exercisable):
     def __init__(
         self,
         payoff: Callable[[Array], ArrayLike],
-        expiry: Any,
-        exercise: Any = "european",
+        expiry: TimeLike,
+        exercise: ExerciseLike = "european",
         breaks: ArrayLike = (),
         *,
-        exercise_from: Any = 0.0,
+        exercise_from: TimeLike = 0.0,
     ) -> None:
         if not callable(payoff):
             raise TypeError(f"payoff must be a function of an array of spots, got {payoff!r}")

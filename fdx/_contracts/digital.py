@@ -1,25 +1,43 @@
+from __future__ import annotations
+
 from collections.abc import Iterator
 from math import inf
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdx._arguments import Column, numbers, side, word
+from fdx._arguments import Column, TimeLike, numbers, side, word
 from fdx._contracts.base import CallOrPut, OneAsset
 from fdx._problem import END, Event, Problem
 from fdx._terms import Rule, finite, not_negative
+from fdx._types import KindLike
 
 
 class Digital(CallOrPut, OneAsset):
-    """Pays `cash`, or with `pays="asset"` the asset, if the spot ends above the strike (a call) or below it (a put)."""
+    """An option that pays at expiry if the spot is then above the strike (a call) or below it (a put).
+
+    kind, strike, expiry: as for `Vanilla`.
+    pays: "cash", or one unit of the "asset".
+    cash: the amount that it pays. The default `tol` is 1e-5 of it.
+
+    >>> round(fdx.price(fdx.Digital("call", 100, 1.0, cash=10), fdx.Market(100, 0.2)).price, 2)
+    4.6
+    """
 
     _fields = ("kind", "strike", "expiry", "pays", "cash")
     strike: Column
     pays: str
     cash: Column
 
-    def __init__(self, kind: Any, strike: ArrayLike, expiry: Any, pays: str = "cash", cash: ArrayLike = 1.0) -> None:
+    def __init__(
+        self,
+        kind: KindLike,
+        strike: ArrayLike,
+        expiry: TimeLike,
+        pays: Literal["cash", "asset"] = "cash",
+        cash: ArrayLike = 1.0,
+    ) -> None:
         self._set(
             _side=side(kind),
             strike=numbers("strike", strike),

@@ -1,23 +1,32 @@
+from __future__ import annotations
+
 from collections.abc import Iterator
 from math import inf
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdx._arguments import Column, Schedule, numbers, schedule, side
+from fdx._arguments import Column, Schedule, TimeLike, numbers, schedule, side
 from fdx._contracts.base import CallOrPut, OneAsset, watched
 from fdx._curves import LocalVol
 from fdx._problem import END, Event, Problem
 from fdx._terms import Rule, Terms, not_negative, positive, within_life
+from fdx._types import KindLike, ScheduleLike
 
 
 class Lookback(CallOrPut, OneAsset):
     """An option on the lowest or the highest spot.
 
-    With a floating strike, a call pays the final spot less the minimum, and a put the maximum less the final spot.
-    Given a `strike`, a call pays what the maximum exceeds it by, and a put what the minimum falls short by.
-    `extreme` is that minimum or maximum so far, the spot by default. `monitoring` is "continuous" or a schedule.
+    With no `strike`, a call pays the final spot less the minimum, and a put pays the maximum less the final spot.
+    With one, a call pays the maximum less the strike, and a put pays the strike less the minimum, if that is positive.
+
+    kind, expiry, strike: as for `Vanilla`.
+    extreme: that minimum or maximum so far; by default today's spot.
+    monitoring: when the spot is looked at: "continuous", a list of times, or a count of evenly spaced dates.
+
+    >>> round(fdx.price(fdx.Lookback("put", 1.0), fdx.Market(100, 0.2, 0.05)).price, 2)
+    14.29
     """
 
     _fields = ("kind", "expiry", "extreme", "strike", "monitoring")
@@ -27,11 +36,11 @@ class Lookback(CallOrPut, OneAsset):
 
     def __init__(
         self,
-        kind: Any,
-        expiry: Any,
+        kind: KindLike,
+        expiry: TimeLike,
         extreme: ArrayLike | None = None,
         strike: ArrayLike | None = None,
-        monitoring: Any = "continuous",
+        monitoring: Literal["continuous"] | ScheduleLike = "continuous",
     ) -> None:
         self._set(
             _side=side(kind),

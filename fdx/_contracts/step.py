@@ -1,3 +1,5 @@
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,7 +15,16 @@ from fdx._terms import Rule, not_negative
 
 
 class ProportionalStep(Wrapper):
-    """An option whose payoff decays by `exp(-penalty * time)`, for the time spent below `lower` or above `upper`."""
+    """An option whose payoff shrinks by `exp(-penalty * time)`, for the time that the spot spends beyond a level.
+
+    option: a `Vanilla`, a `Digital` or a `Custom`.
+    penalty: a rate a year. Zero gives the option itself, and a large one tends to a knock-out.
+    lower, upper: the levels, in the units of the spot; give one or both.
+
+    >>> step = fdx.ProportionalStep(fdx.Vanilla("call", 100, 1.0), penalty=5, lower=90)
+    >>> round(fdx.price(step, fdx.Market(100, 0.2, 0.05)).price, 2)
+    9.98
+    """
 
     _fields = ("option", "penalty", "lower", "upper")
     penalty: Column

@@ -1,22 +1,30 @@
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from fdx._arguments import Array, Column, Schedule, numbers, schedule, side, word
+from fdx._arguments import Array, Column, Schedule, TimeLike, numbers, schedule, side, word
 from fdx._contracts.base import CallOrPut, Contract
 from fdx._terms import Rule, finite, not_negative, within_life
-from fdx._two_asset_market import pair
+from fdx._two_asset_market import Pair, pair
+from fdx._types import ExerciseLike, KindLike
 
 UNDERLYINGS = ("spread", "basket", "max", "min")
 
 
 class TwoAsset(CallOrPut, Contract):
-    """A call or a put on something made of two spots.
+    """A call or a put on a value that is made of two spots. It is priced in a `TwoAssetMarket`.
 
-    `on` is "spread" (the first less the second), "basket" (their sum), "max" or "min", each of the spots times their
-    `weights`; or a function from two arrays of spots to an array of values. The strike may be zero or negative.
-    `exercise` is "european", "american" or a schedule: a list of times, or a count of evenly spaced dates.
+    kind, strike, expiry, exercise: as for `Vanilla`. The strike may be zero or negative.
+    on: "spread" (the first less the second), "basket" (their sum), "max" or "min"; or a function from two arrays of
+        spots to an array of values.
+    weights: a pair, by which the spots are multiplied first.
+
+    >>> market = fdx.TwoAssetMarket(spot=(100, 95), vol=(0.2, 0.3), correlation=0.5, rate=0.03)
+    >>> round(fdx.price(fdx.TwoAsset("put", 100, 1.0, on="min"), market).price, 2)
+    14.48
     """
 
     _fields = ("kind", "strike", "expiry", "on", "weights", "exercise")
@@ -27,12 +35,12 @@ class TwoAsset(CallOrPut, Contract):
 
     def __init__(
         self,
-        kind: Any,
+        kind: KindLike,
         strike: ArrayLike,
-        expiry: Any,
-        on: str | Callable[[Array, Array], ArrayLike],
-        weights: Any = (1.0, 1.0),
-        exercise: Any = "european",
+        expiry: TimeLike,
+        on: Literal["spread", "basket", "max", "min"] | Callable[[Array, Array], ArrayLike],
+        weights: Pair = (1.0, 1.0),
+        exercise: ExerciseLike = "european",
     ) -> None:
         weights = pair("weights", weights)
         if callable(on) and not all(type(weight) is float and weight == 1 for weight in weights):

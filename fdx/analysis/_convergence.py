@@ -1,7 +1,9 @@
 """One contract on ever finer grids."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,14 +14,27 @@ from fdx._contracts.two_asset import TwoAsset
 from fdx._engine.price import prepare, price
 from fdx._engine.two_asset.methods import EXPLICIT
 from fdx._figures import new_figure
+from fdx._market import Market
 from fdx._method import Lattice, Method
+from fdx._two_asset_market import TwoAssetMarket
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FIRST_NODES = 41
 
 
 def richardson(values: ArrayLike, order: ArrayLike, ratio: float = 2.0) -> Array:
-    """Take an error proportional to step ** order out of values whose step shrinks by `ratio` from one to the next.
-    Several orders are taken out in turn. Each makes the result one shorter."""
+    """Extrapolate values that were computed with ever smaller steps.
+
+    values: the step shrinks by `ratio` from each to the next.
+    order: an error proportional to `step ** order` is taken out. Several orders are taken out in turn.
+
+    Returns the extrapolated values. Each order makes them one fewer.
+
+    >>> fdx.analysis.richardson([5.0, 2.0, 1.25], order=2).tolist()
+    [1.0, 1.0]
+    """
     values, orders = np.atleast_1d(numbers("values", values)), np.atleast_1d(numbers("order", order))
     if orders.ndim > 1 or not (orders > 0).all():
         raise ValueError(f"order must be positive, or a list of such, got {order!r:.80}")
@@ -34,10 +49,17 @@ def richardson(values: ArrayLike, order: ArrayLike, ratio: float = 2.0) -> Array
 
 @dataclass(frozen=True, eq=False)
 class Convergence:
-    """One entry a grid. What needs two grids is NaN on the first.
+    """What `convergence` returns. The arrays have one entry a grid, and what needs two grids is NaN on the first.
 
-    errors: the prices less `exact`. ratios: each error before, over this one. orders: their logarithms to base 2.
+    nodes, steps, prices: the size of each grid, and the price on it.
+    exact: the price that they are compared with.
+    errors: the prices less `exact`.
+    ratios, orders: the error on the grid before, divided by this one's; and the logarithm of that to base 2.
     extrapolated: the prices after Richardson extrapolation of `order`.
+
+    >>> table = fdx.analysis.convergence(fdx.Vanilla("put", 100, 1.0), fdx.Market(100, 0.2), fdx.Method("bdf2"))
+    >>> bool(abs(table.extrapolated[-1] - table.exact) < abs(table.errors[-1]))
+    True
     """
 
     name: str
@@ -65,8 +87,13 @@ class Convergence:
     def extrapolated(self) -> Array:
         return np.append(np.nan, richardson(self.prices, self.order))
 
-    def plot(self, *others: "Convergence") -> Any:
-        """Draw the errors, with other tables', before and after extrapolation. Returns the figure."""
+    def plot(self, *others: Convergence) -> Figure:
+        """Draw the errors, and those of other tables, before and after extrapolation. Returns the matplotlib figure.
+
+        >>> table = fdx.analysis.convergence(fdx.Vanilla("put", 100, 1.0), fdx.Market(100, 0.2), fdx.Method("bdf2"))
+        >>> [axes.get_title() for axes in table.plot().axes]
+        ['error', 'error after extrapolation']
+        """
         figure, axes = new_figure(2)
         tables = (self, *others)
         by_steps = any(np.ptp(table.nodes) == 0 for table in tables)
@@ -105,11 +132,11 @@ class Convergence:
 
 def convergence(
     contract: Contract,
-    market: Any,
+    market: Market | TwoAssetMarket,
     method: Method | Lattice,
     levels: int = 5,
     *,
-    refine: str = "both",
+    refine: Literal["both", "nodes", "steps"] = "both",
     exact: float | None = None,
     order: float | None = None,
     name: str | None = None,
@@ -121,10 +148,18 @@ def convergence(
     exact: the true price. By default fdx's own, to 1e-7 of the spot, or 1e-6 for two assets.
     order: of the extrapolation. By default the one that the scheme should have.
     name: in the table and in its plot. By default the scheme's.
+
+    Returns a `Convergence`, which prints as a table.
+
+    >>> put, market = fdx.Vanilla("put", 100, 1.0), fdx.Market(100, 0.2, 0.05)
+    >>> table = fdx.analysis.convergence(put, market, fdx.Method("crank-nicolson"), levels=4)
+    >>> table.nodes.tolist(), round(float(table.orders[-1]))
+    ([41, 81, 161, 321], 2)
     """
     if not isinstance(method, Method | Lattice):
         raise TypeError(f"method must be a Method or a Lattice, got {method!r:.80}")
-    levels, refine = whole("levels", levels, 2, 20), word("refine", refine, ("both", "nodes", "steps"))
+    levels = whole("levels", levels, 2, 20)
+    word("refine", refine, ("both", "nodes", "steps"))
     if isinstance(method, Method) and method.nodes is None:
         method = method._replace(nodes=FIRST_NODES)
     if shape := prepare(contract, market, None, (), method, "raise")[0]._shape:

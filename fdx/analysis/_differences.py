@@ -1,5 +1,7 @@
 """Difference formulas, and the zigzags that differences bring out."""
 
+from __future__ import annotations
+
 from math import factorial
 
 import numpy as np
@@ -18,6 +20,9 @@ def difference_weights(offsets: ArrayLike, derivative: int = 1) -> Array:
     """The weights of f(x + offset) in the most accurate formula for a derivative of f at x.
 
     Offsets (-1, 0, 1) give centred formulas, and (0, 1, 2, 3) one-sided ones, for a spacing of 1. Any spacing will do.
+
+    >>> fdx.analysis.difference_weights([-1, 0, 1], derivative=2).tolist()
+    [1.0, -2.0, 1.0]
     """
     points = np.array(sequence("offsets", offsets))
     if not 0 < len(set(points)) == len(points) <= MOST_POINTS:
@@ -29,8 +34,16 @@ def difference_weights(offsets: ArrayLike, derivative: int = 1) -> Array:
 
 
 def oscillations(solution: Solution) -> Array:
-    """The spots at which today's values oscillate: gamma turns at two nodes running, or a claim that never pays less
-    than nothing is worth less than nothing. Empty for a sound solution."""
+    """The spots at which today's values oscillate, as an array that is empty for a sound solution.
+
+    A spot counts if gamma turns there and at the next node, or if a claim that never pays less than nothing is worth
+    less than nothing there.
+
+    >>> digital, market = fdx.Digital("call", 100, 1.0), fdx.Market(100, 0.2)
+    >>> undamped = fdx.Method("crank-nicolson", nodes=401, steps=10, rannacher=0)
+    >>> [fdx.analysis.oscillations(fdx.solve(digital, market, method=m)).size > 0 for m in (undamped, None)]
+    [True, False]
+    """
     if not isinstance(solution, Solution):
         raise TypeError(f"solution must be what solve returns for one asset, got {solution!r:.80}")
     values, gammas = solution.values[0], solution.gammas

@@ -1,8 +1,10 @@
 """A scheme as weights on a grid that is even in log spot, and what those alone say about it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from math import factorial, inf, sqrt
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -14,6 +16,9 @@ from fdx._figures import new_figure
 from fdx._method import SCHEMES
 from fdx._terms import positive
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 DERIVATIVES = 9  # in a truncation error, from the value itself up
 ANGLES = 4096
 TR_BDF2 = 1 - sqrt(0.5)  # the implicit share of each of its stages
@@ -22,7 +27,11 @@ TR_BDF2 = 1 - sqrt(0.5)  # the implicit share of each of its stages
 class Stencil:
     """A scheme `new . V[n + 1] = old . V[n] + older . V[n - 1]`, with weights from the lowest node to the highest.
 
-    A two-level six-point scheme has three in `new` and three in `old`.
+    A two-level six-point scheme has three in `new` and three in `old`. The nodes are even in log spot.
+
+    >>> trinomial = fdx.analysis.Stencil(new=[1], old=[0.25, 0.5, 0.25])
+    >>> trinomial.stable, trinomial.positive
+    (True, True)
     """
 
     def __init__(self, new: ArrayLike, old: ArrayLike, older: ArrayLike | None = None, *, name: str = "") -> None:
@@ -32,10 +41,15 @@ class Stencil:
             raise ValueError("new must have a weight that is not zero")
 
     @classmethod
-    def named(
-        cls, scheme: str, dx: float, dt: float, vol: float, rate: float = 0.0, div_yield: float = 0.0
-    ) -> "Stencil":
-        """One of `Method`'s schemes as the textbooks give it, which is with `exact_forward=False`."""
+    def named(cls, scheme: str, dx: float, dt: float, vol: float, rate: float = 0.0, div_yield: float = 0.0) -> Stencil:
+        """One of `Method`'s schemes as the textbooks give it, which is with `exact_forward=False`.
+
+        dx, dt: the spacing in log spot, and the time step in years.
+        vol, rate, div_yield: as for `Market`.
+
+        >>> fdx.analysis.Stencil.named("explicit", dx=0.02, dt=0.005, vol=0.2)
+        Stencil(new=[0, 1, 0], old=[0.2525, 0.5, 0.2475])
+        """
         mass, spatial = _space(word("scheme", scheme, SCHEMES), dx, vol, rate, div_yield)
         step = _positive("dt", dt) * (spatial - rate * mass)
         if scheme == "explicit":
@@ -49,14 +63,20 @@ class Stencil:
             return cls(np.convolve(stage, stage), mass + (1 - 2 * TR_BDF2) * step, name=scheme)
         return cls(mass - step / 2, mass + step / 2, name=scheme)
 
-    def amplification(self, angles: ArrayLike) -> Any:
-        """The complex factor by which a step multiplies the mode exp(i angle j). Of a three-level scheme's two, the
-        larger."""
+    def amplification(self, angles: ArrayLike) -> NDArray[np.complex128]:
+        """The complex factor by which a step multiplies the mode exp(i angle j), for each angle in radians.
+
+        A three-level scheme has two factors, and this is the larger.
+
+        >>> abs(fdx.analysis.Stencil([1], [0.25, 0.5, 0.25]).amplification([0, np.pi])).round(6).tolist()
+        [1.0, 0.0]
+        """
         old, older = self._symbols(np.asarray(numbers("angles", angles)))
         if self.older is None:
-            return old[()]
+            return cast("NDArray[np.complex128]", old[()])
         root = np.sqrt(old * old + 4 * older)
-        return (np.where(abs(old + root) >= abs(old - root), old + root, old - root) / 2)[()]
+        larger = np.where(abs(old + root) >= abs(old - root), old + root, old - root) / 2
+        return cast("NDArray[np.complex128]", larger[()])
 
     @property
     def stable(self) -> bool:
@@ -72,7 +92,13 @@ class Stencil:
 
     def truncation_error(self, dx: float, dt: float, vol: float, rate: float = 0.0, div_yield: float = 0.0) -> Array:
         """What the exact solution leaves in the scheme, per unit of time: entry k multiplies its k-th derivative in
-        log spot at the new level. The equation has turned derivatives in time into these."""
+        log spot at the new level. The equation has turned derivatives in time into these. The arguments are those of
+        `named`.
+
+        >>> implicit = fdx.analysis.Stencil.named("implicit", dx=0.01, dt=0.01, vol=0.2)
+        >>> implicit.truncation_error(dx=0.01, dt=0.01, vol=0.2).shape
+        (9,)
+        """
         a, b = _coefficients(vol, rate, div_yield)
         dx, dt, powers = _positive("dx", dx), _positive("dt", dt), np.arange(DERIVATIVES)
         # For exp(s x), each weight gives a series in s, and a step back multiplies by exp(-dt (a s^2 + b s - rate)).
@@ -87,8 +113,12 @@ class Stencil:
         error: Array = residual / (dt * (self.old.sum() + 2 * self._older.sum()))
         return error
 
-    def plot(self, *others: "Stencil") -> Any:
-        """Draw the size and the real part of the amplification factor, with others'. Returns the figure."""
+    def plot(self, *others: Stencil) -> Figure:
+        """Draw the size and the real part of the amplification factor, with others'. Returns the matplotlib figure.
+
+        >>> len(fdx.analysis.Stencil.named("crank-nicolson", dx=0.01, dt=0.1, vol=0.2).plot().axes)
+        2
+        """
         figure, (size, real) = new_figure(2)
         angles = np.linspace(0, np.pi, 400)
         for stencil in (self, *others):
@@ -118,7 +148,14 @@ class Stencil:
 
 
 class Limits(NamedTuple):
-    """The longest stable step, discounting aside; and the largest step and spacing that keep the weights' signs."""
+    """What `limits` returns. Infinity stands for no limit.
+
+    stable_dt: the longest stable time step, in years, discounting aside.
+    positive_dt, positive_dx: the longest step, and the widest spacing in log spot, that keep the weights' signs.
+
+    >>> fdx.analysis.limits("implicit", dx=0.01, vol=0.2).stable_dt
+    inf
+    """
 
     stable_dt: float
     positive_dt: float
@@ -126,6 +163,12 @@ class Limits(NamedTuple):
 
 
 class Order(NamedTuple):
+    """What `order` returns: the error falls as `dt ** time` and as `dx ** space`.
+
+    >>> fdx.analysis.order("compact").space
+    4
+    """
+
     time: int
     space: int
 
@@ -134,6 +177,10 @@ def limits(scheme: str, dx: float, vol: float, rate: float = 0.0, div_yield: flo
     """A named scheme's limits at a spacing `dx` in log spot.
 
     BDF2 always has a negative weight. The compact scheme has one for very short steps too: ask `Stencil.positive`.
+    The units are those of `Market`. Returns `Limits`.
+
+    >>> round(fdx.analysis.limits("explicit", dx=0.01, vol=0.2).stable_dt, 6)
+    0.0025
     """
     mass, spatial = _space(word("scheme", scheme, SCHEMES), dx, vol, rate, div_yield)
     a, b = _coefficients(vol, rate, div_yield)
@@ -146,8 +193,13 @@ def limits(scheme: str, dx: float, vol: float, rate: float = 0.0, div_yield: flo
 
 
 def order(scheme: str | Callable[[float, float, float, float], Stencil]) -> Order:
-    """The orders of accuracy, measured from the truncation error. A scheme of one's own is a function of dx, dt, vol
-    and rate that returns its `Stencil`."""
+    """A scheme's orders of accuracy, measured from its truncation error.
+
+    scheme: a name, or a function of dx, dt, vol and rate that returns a `Stencil`.
+
+    >>> fdx.analysis.order("implicit")
+    Order(time=1, space=2)
+    """
     vol, rate = 0.4, 0.2
 
     def measured(grids: list[tuple[float, float]]) -> int:

@@ -1,5 +1,7 @@
 """The weights and the stability of the explicit schemes for two assets."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from fdx._contracts.two_asset import TwoAsset
@@ -23,6 +25,11 @@ class TwoAssetStencils:
         "low, any" is the edge of the lowest first spot, and "low, high" a corner.
     step: the time step that the weights are for, in years.
     fewest_steps: the count that `price` insists on.
+
+    >>> spread, market = fdx.TwoAsset("call", 0, 1.0, "spread"), fdx.TwoAssetMarket((100, 95), (0.2, 0.3), 0.5)
+    >>> stencils = fdx.analysis.two_asset_stencils(spread, market, fdx.Method("nine-point", nodes=41))
+    >>> stencils.step <= stencils.stable_step
+    True
     """
 
     def __init__(self, stencils: Stencils, steps: int | None) -> None:
@@ -63,12 +70,20 @@ class TwoAssetStencils:
 
 
 def two_asset_stencils(contract: TwoAsset, market: TwoAssetMarket, method: Method) -> TwoAssetStencils:
-    """The weights and the stable step of an explicit method with `nodes`. `steps` is the fewest by default."""
+    """The weights and the stable step of an explicit method with `nodes`, as `TwoAssetStencils`.
+
+    If the method has no `steps`, the weights are for the fewest that are stable.
+
+    >>> spread, market = fdx.TwoAsset("call", 0, 1.0, "spread"), fdx.TwoAssetMarket((100, 95), (0.2, 0.3), 0.5)
+    >>> stencils = fdx.analysis.two_asset_stencils(spread, market, fdx.Method("nine-point", nodes=41))
+    >>> len(stencils.weights["interior"])
+    9
+    """
     if not isinstance(contract, TwoAsset):
         raise TypeError(f"contract must be a TwoAsset, got {contract!r:.80}")
     job, _ = prepare(contract, market, None, (), method, "raise")
     if not is_explicit(method) or not isinstance(method.nodes, int):
         raise ValueError(f"method must name an explicit scheme and its nodes, got {method!r}")
-    if job._shape or not contract.expiry * market.vol[0]:
+    if job._shape or not job.contract.expiry * job.market.vol[0]:
         raise ValueError("contract and market must be one option, with some time left and some volatility")
     return TwoAssetStencils(Stencils(scheme_of(method), tabulate(job)[0], method.nodes), method.steps)

@@ -52,7 +52,8 @@ enum {
     FDX_RHO = 16,
     FDX_YIELD_RHO = 32,
     FDX_CROSS_GAMMA = 64,
-    FDX_CORRELATION_SENSITIVITY = 128
+    FDX_CORRELATION_SENSITIVITY = 128,
+    FDX_HAZARD_SENSITIVITY = 256
 };
 
 typedef struct {
@@ -72,9 +73,10 @@ typedef struct {
 } fdx_scenario;
 
 /* The deltas, the gammas and theta always come with the price. The others are NaN unless they were asked for.
-   Those after `yield_rho` are NaN for one asset. */
+   Those of the second line are NaN for one asset. */
 typedef struct {
-    double delta, gamma, theta, vega, rho, yield_rho, delta2, gamma2, cross_gamma, vega2, correlation_sensitivity;
+    double delta, gamma, theta, vega, rho, yield_rho, hazard_sensitivity;
+    double delta2, gamma2, cross_gamma, vega2, correlation_sensitivity;
 } fdx_greeks;
 
 typedef struct {
