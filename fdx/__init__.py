@@ -1,6 +1,15 @@
-"""Finite-difference option pricing to a tolerance."""
+"""Finite-difference option pricing to a tolerance.
+
+Describe a contract, such as `Vanilla`, `Barrier`, `Autocallable` or any `Claim`, and a `Market`; then call `price`.
+Times are years from today, or dates if the market has an `as_of`. Rates and volatilities are decimals: 0.2 is 20%.
+
+>>> result = fdx.price(fdx.Vanilla("put", 100, 1.0, "american"), fdx.Market(spot=100, vol=0.2, rate=0.05))
+>>> round(result.price, 2), round(result.delta, 2)
+(6.09, -0.41)
+"""
 
 from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
 
 from fdx import _pickles
 from fdx._books.tables import TableResult, implied_vol_table, price_table
@@ -80,8 +89,14 @@ __all__ = [
 _pickles.pickle_by_public_name((*map(globals().__getitem__, __all__), _DiscountCurve, _VolTable))
 _restore = _pickles._restore
 
+if TYPE_CHECKING:
+    from fdx import analysis as analysis
+    from fdx import capi as capi
+    from fdx import kernels as kernels
+else:
 
-def __getattr__(name: str) -> object:
-    if name != "analysis":
-        raise AttributeError(f"module 'fdx' has no attribute {name!r}")
-    return _import_module("fdx.analysis")
+    def __getattr__(name):
+        """The other public modules are imported when first used."""
+        if name not in ("analysis", "capi", "kernels"):
+            raise AttributeError(f"module 'fdx' has no attribute {name!r}")
+        return _import_module(f"fdx.{name}")

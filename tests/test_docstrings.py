@@ -10,8 +10,6 @@ import pytest
 from matplotlib import pyplot
 
 import fdx
-import fdx.capi
-import fdx.kernels
 
 LENIENT = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 ROOT = Path(fdx.__file__).parent

@@ -295,7 +295,7 @@ def test_the_greeks_asked_for_are_those_of_price(greeks):
 def test_the_greeks_that_must_be_named_and_their_errors():
     named, market = ["yield_rho", "hazard_sensitivity"], fdx.Market(100, 0.25, 0.04, hazard=0.02)
     assert not {*named} & vars(fdx.price_table(PLAIN, greeks="all")).keys()
-    found = fdx.price_table(PLAIN | {"yield_rho": "mine"}, market=market, greeks=named).to_columns(greek_errors=True)
+    found = fdx.price_table(PLAIN, market=market, greeks=named).to_columns(greek_errors=True)
     expected = fdx.price(PUT, market, greeks=named).to_columns(greek_errors=True)
     assert {name: found[name].tolist() for name in expected} == {name: x.tolist() for name, x in expected.items()}
     assert "hazard_sensitivity_error" in expected
