@@ -19,6 +19,7 @@ from fdx._config import get_include, show_config
 from fdx._contracts.autocallable import Autocallable
 from fdx._contracts.barrier import Barrier
 from fdx._contracts.claim import Claim
+from fdx._contracts.convertible import Convertible
 from fdx._contracts.custom import Custom
 from fdx._contracts.digital import Digital
 from fdx._contracts.during import During
@@ -50,6 +51,7 @@ __all__ = [
     "Calibration",
     "Choice",
     "Claim",
+    "Convertible",
     "Custom",
     "Digital",
     "During",

@@ -1,13 +1,13 @@
 """Reading the terms of a note, with the errors and warnings that catch a slip in copying its term sheet."""
 
-from collections.abc import Mapping, Sized
+from collections.abc import Mapping, Sequence, Sized
 from itertools import pairwise
 from math import inf
 from typing import Any
 
 import numpy as np
 
-from fdx._arguments import Array, Column, numbers, sequence
+from fdx._arguments import Array, Column, number, numbers, sequence
 from fdx._dates import in_order
 from fdx._foreign import as_array, frame_columns
 from fdx._terms import _show
@@ -18,6 +18,8 @@ from fdx._warn import warn_caller
 USUAL_LEVELS = {"call_level": 3.0, "coupon_level": 3.0, "knock_in": 3.0, "strike": 3.0}
 USUAL_AMOUNTS = {"coupon": 0.45, "call_premium": 1.9, "final_premium": 1.9}
 USUAL_MOVE = 20.0  # the factor by which a spot may have risen or fallen since issue
+USUAL_PRICE = 5.0  # the factor by which a bond's call or put price may differ from its face
+MAX_RECORDS = 1000
 
 
 class PerDate:
@@ -80,8 +82,7 @@ def warn_of_size(terms: Mapping[str, Any]) -> None:
     """Give one warning, for the first fraction that looks like a percentage, a spot or an amount of money."""
     for name, usual in (USUAL_LEVELS | USUAL_AMOUNTS).items():
         for column in terms[name] if isinstance(terms[name], tuple) else () if terms[name] is None else [terms[name]]:
-            if (large := (column > usual) & (column < inf)) is not False and np.any(large):
-                value = np.asarray(column)[large].flat[0]
+            for value in _first((column > usual) & (column < inf), column):
                 whole, other = ("initial", "a spot") if name in USUAL_LEVELS else ("notional", "an amount")
                 warn_caller(
                     f"{name} is {value:g}, which is read as {100 * value:g}% of {whole}; "
@@ -97,3 +98,52 @@ def warn_of_initial(initial: Column, spot: Column) -> None:
             f"initial is {np.ravel(initial)[0]:g} and the spot is {np.ravel(spot)[0]:g}, "
             "but initial is the spot at issue, in the same units"
         )
+
+
+def records(name: str, given: Any, parts: tuple[str, ...]) -> tuple[tuple[Any, ...], ...]:
+    """A list of times, each with what is paid then. A "price" may be an array."""
+    columns = frame_columns(given)
+    try:
+        listed = given.items() if isinstance(given, Mapping) else given
+        listed = listed if columns is None else zip(*(as_array(column) for _, column in columns), strict=True)
+        entries = [dict(zip(parts, entry, strict=True)) for entry in listed]
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be a list of ({', '.join(parts)}), got {given!r:.80}") from None
+    if len(entries) > MAX_RECORDS:
+        raise ValueError(f"{name} may have at most {MAX_RECORDS:,} entries, got {len(entries):,}")
+    return tuple(
+        tuple(
+            (numbers if part == "price" else number)(f"{name}[{k}] ({part})", value, time=part != parts[-1])
+            for part, value in entry.items()
+        )
+        for k, entry in enumerate(entries)
+    )
+
+
+def warn_of_prices(
+    face: Column, ratio: Column, calls: Sequence[Sequence[Column]], puts: Sequence[Sequence[Column]], trigger: Column
+) -> None:
+    """Give one warning, for the first of a bond's terms that seems to be in other units, or at odds with another."""
+    for name, entries in (("calls", calls), ("puts", puts)):
+        for k, (*_, price) in enumerate(entries):
+            if found := _first((price > USUAL_PRICE * face) | (face > USUAL_PRICE * price), price, face):
+                return warn_caller(f"{name}[{k}] has a price of {found[0]:g}, in the units of a face of {found[1]:g}")
+    if found := _first((trigger > 0) & (ratio > 0) & (face > USUAL_PRICE * trigger * ratio), trigger, face, ratio):
+        return warn_caller(
+            f"call_trigger is {found[0]:g}, which is read as a spot; the conversion price is {found[1] / found[2]:g}"
+        )
+    for time, put in puts:
+        for start, end, call in calls:
+            if start <= time <= end and time >= 0 and (found := _first(call < put, call, put)):
+                return warn_caller(
+                    f"calls has a price of {found[0]:g} at time {time:g}, when puts has {found[1]:g}: "
+                    "the issuer would call just before the put"
+                )
+    return None
+
+
+def _first(doubtful: Any, *columns: Column) -> list[float]:
+    """The columns' values in the first row that is doubtful, if any is."""
+    if doubtful is False or not np.any(doubtful):
+        return []
+    return [np.broadcast_to(column, np.shape(doubtful)).flat[np.argmax(doubtful)] for column in columns]

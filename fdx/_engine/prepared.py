@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fdx._contracts.autocallable import Autocallable
 from fdx._contracts.base import Contract, OneAsset
 from fdx._contracts.lookback import Lookback
 from fdx._engine.implied_vol import guides_for
@@ -35,7 +36,8 @@ def bind_ahead(contract: Contract, market: Market) -> Ahead:
         raise TypeError(f"contract must be one of fdx's one-asset contracts, such as Barrier, got {contract!r:.80}")
     if not isinstance(market, Market):
         raise TypeError(f"market must be a Market, got {market!r:.80}")
-    job = Job(*in_years(contract, market), 1.0)
+    contract, market = in_years(contract, market)
+    job = Job(contract._under(market) if isinstance(contract, Autocallable) else contract, market, 1.0)
     if shape := job._shape:
         job = job._rows(shape, slice(0, prod(shape)))
     contract, market = job.contract, job.market

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdx._arguments import at_row, numbers, word
+from fdx._contracts.autocallable import Autocallable
 from fdx._contracts.base import Contract, OneAsset
 from fdx._contracts.two_asset import TwoAsset
 from fdx._engine.job import Job
@@ -75,6 +76,8 @@ def prepare(
     word("errors", errors, ("raise", "flag"))
     if getattr(contract, "_dated", False) or getattr(market, "_dated", False):
         contract, market = in_years(contract, market, errors)
+    if isinstance(contract, Autocallable) and isinstance(market, Market | TwoAssetMarket):
+        contract = contract._under(market)
     if isinstance(contract, TwoAsset):
         if not isinstance(market, TwoAssetMarket):
             raise TypeError(f"market must be a TwoAssetMarket for a TwoAsset, got {market!r:.80}")
