@@ -13,10 +13,11 @@ from fdx._arguments import Array, Column, DateLike, DatesLike, numbers, word
 from fdx._curves import LocalVol, RateCurve, VolCurve, accrued
 from fdx._dividends import Dividends, read_dividends
 from fdx._models import Heston, Jumps, Kou, Merton
-from fdx._terms import Rule, finite, not_negative, over_life, positive
+from fdx._terms import Rule, Terms, finite, not_negative, over_life, positive
 from fdx._today import TODAY_FIELDS, HasToday
 
 DIVIDEND_MODELS = ("cash", "escrowed", "proportional")
+VOL_MODELS = "a VolCurve, a LocalVol or a Heston"
 
 
 class Market(HasToday):
@@ -74,13 +75,13 @@ class Market(HasToday):
             raise TypeError(f"jumps must be a Merton or a Kou, got {jumps!r:.80}")
         self._set(
             spot=numbers("spot", spot),
-            vol=vol if vol is None or isinstance(vol, (VolCurve, LocalVol, Heston)) else numbers("vol", vol),
-            rate=rate if isinstance(rate, RateCurve) else numbers("rate", rate),
-            div_yield=div_yield if isinstance(div_yield, RateCurve) else numbers("div_yield", div_yield),
+            vol=vol if vol is None or isinstance(vol, (VolCurve, LocalVol, Heston)) else _level("vol", vol, VOL_MODELS),
+            rate=rate if isinstance(rate, RateCurve) else _level("rate", rate),
+            div_yield=div_yield if isinstance(div_yield, RateCurve) else _level("div_yield", div_yield),
             dividends=() if type(dividends) is tuple and not dividends else read_dividends(dividends),
             dividend_model=word("dividend_model", dividend_model, DIVIDEND_MODELS),
             jumps=jumps,
-            hazard=hazard if type(hazard) is float or isinstance(hazard, RateCurve) else numbers("hazard", hazard),
+            hazard=hazard if isinstance(hazard, RateCurve) else _level("hazard", hazard),
         )
         self._set_today(as_of, day_count, expiry_time, holidays)
 
@@ -151,3 +152,13 @@ class Market(HasToday):
     def _variance(self, time: Column) -> Column:
         """From today to `time`. A local volatility has none of its own."""
         return self.vol._total(time) if isinstance(self.vol, VolCurve | Heston) else self.vol * self.vol * time
+
+
+def _level(name: str, value: object, others: str = "a RateCurve") -> Column:
+    """As `numbers`, but a term of the wrong class is told which would do."""
+    if type(value) is float:
+        return value
+    if isinstance(value, Terms) or callable(value):
+        hint = "; pass it as jumps=" if isinstance(value, Jumps) else ""
+        raise TypeError(f"{name} must be a number, an array or {others}, got {value!r:.80}{hint}")
+    return numbers(name, value)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fdx._arguments import Column, at_row
-from fdx._curves import LocalVol, RateCurve, VolCurve, _VolTable
+from fdx._curves import Curve, LocalVol, RateCurve, VolCurve, _VolTable
 from fdx._terms import LONGEST_LIFE
 from fdx._warn import warn_caller
 
@@ -14,6 +14,7 @@ from fdx._warn import warn_caller
 USUAL_VOL, USUAL_RATE, USUAL_HAZARD = 3.0, 0.5, 1.0
 # The wings of a real chain go higher, but only close to expiry: vol * sqrt(expiry) stays under USUAL_VOL.
 HIGHEST_WING = 10.0
+LONGEST_CURVE = 151.0  # years; insurers' curves reach 150
 
 
 def unusual_vol(vol: Column, expiry: Column) -> Any:
@@ -31,6 +32,7 @@ def warn_of_units(market: Any, expiry: Column) -> None:
         and -USUAL_RATE <= rate <= USUAL_RATE
         and -USUAL_RATE <= div_yield <= USUAL_RATE
         and expiry <= LONGEST_LIFE
+        and not market.dividends
     ):
         return
     with np.errstate(all="ignore"):
@@ -38,13 +40,19 @@ def warn_of_units(market: Any, expiry: Column) -> None:
             if unusual is not False and np.any(unusual := unusual & np.isfinite(values + expiry)):
                 row, shape = int(np.argmax(unusual)), np.shape(unusual)
                 value = np.broadcast_to(values, shape).flat[row]
-                meaning = "years" if name == "expiry" else f"{100 * value:g}%; for {value:g}% pass {value / 100:g}"
-                warn_caller(f"{name} is {value:g}{at_row(row, shape)}, which is read as {meaning}")
+                percent = f"{100 * value:g}%; for {value:g}% pass {value / 100:g}"
+                meaning = "years" if name.endswith(("expiry", "time")) else percent
+                warn_caller(f"{name} is {value:.8g}{at_row(row, shape)}, which is read as {meaning}")
                 return
 
 
 def _doubts(market: Any, expiry: Column) -> Iterator[tuple[str, Column, Any]]:
     yield "expiry", expiry, expiry > LONGEST_LIFE
+    for time, _ in getattr(market, "dividends", ()):
+        yield "a dividend's time", time, time > LONGEST_LIFE
+    for name in ("vol", "rate", "div_yield", "hazard"):
+        if isinstance(curve := getattr(market, name, None), Curve):
+            yield f"the {name} curve's last time", curve.times[-1], curve.times[-1] > LONGEST_CURVE
     if isinstance(hazard := getattr(market, "hazard", None), float | np.ndarray):
         yield "hazard", hazard, hazard > USUAL_HAZARD
     for name in ("vol", "rate", "div_yield"):

@@ -144,3 +144,17 @@ def test_terms_compare_and_print_by_their_arguments():
         "Barrier(option=Vanilla(kind='put', strike=[ 90., 100., 110.], expiry=1.0), upper=120.0, monitoring=52)"
     )
     assert len({barrier, eval(repr(barrier), vars(fdx)), fdx.Barrier(PUT, upper=120)}) == 2
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: fdx.price(fdx.Lookback("call", 1.0, 90), fdx.Market(np.nan, 0.2)), "^spot must be"),
+        (lambda: fdx.Market(100, fdx.RateCurve([1], [0.2])), "^vol must be .* a VolCurve"),
+        (lambda: fdx.Market(100, fdx.Merton(1, 0, 0.1)), "pass it as jumps="),
+        (lambda: fdx.Market(100, 0.2, lambda time: 0.05), "^rate must be .* a RateCurve"),
+    ],
+)
+def test_a_message_blames_the_argument_at_fault(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call()

@@ -137,6 +137,8 @@ def test_a_weekday_must_fit_its_date():
         ({"vol": 20}, "vol is 20, which is read as 2000%; for 20% pass 0.2"),
         ({"vol": [0.2, 15]}, "vol is 15 in row 1"),
         ({"vol": fdx.VolCurve([1], [12])}, "vol is 12"),
+        ({"dividends": [(20270618, 1.0)]}, "a dividend's time is 20270618, which is read as years"),
+        ({"rate": fdx.RateCurve([90, 365], [0.03, 0.04])}, "the rate curve's last time is 365, which is read as years"),
         ({"rate": 5}, "rate is 5, which is read as 500%"),
         ({"rate": fdx.RateCurve([1, 2], [0.4, 0.9])}, "rate is 0.9"),
         ({"div_yield": -2}, "div_yield is -2"),

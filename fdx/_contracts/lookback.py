@@ -75,6 +75,7 @@ class Lookback(CallOrPut, OneAsset):
         if self.extreme is not None:
             yield positive("extreme", self.extreme)
             if self.monitoring == "continuous":
+                yield positive("spot", market.spot)
                 inside = self._floating_side * (market.spot - self.extreme) >= 0
                 allowed = (
                     "at most the spot if a minimum, and at least the spot if a maximum, when monitored continuously"
