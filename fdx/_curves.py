@@ -33,6 +33,15 @@ class Curve(Terms):
         totals = np.cumsum((0.0, *(forwards * np.diff(knots))))
         return np.interp(time, knots, totals) + np.maximum(time - knots[-1], 0) * forwards[-1]
 
+    def _forward_at(self, times: Column) -> Column:
+        """On a knot, that of the interval after it."""
+        forwards = self._forwards()[np.searchsorted(self.times[:-1], times, side="right")]
+        return np.where(np.isnan(times), np.nan, forwards)
+
+    def _average_to(self, times: Column) -> Column:
+        first = times <= self.times[0]
+        return np.where(first, self._forwards()[0], self._total(times) / np.where(first, 1, times))
+
     def _between(self, averages: ArrayLike) -> Array:
         """The constant on each interval that gives these averages."""
         times = np.array(self.times)
@@ -69,6 +78,30 @@ class RateCurve(Curve):
         if min(factors) <= 0:
             raise ValueError(f"discount_factors must be positive, got {min(factors)}")
         return _DiscountCurve(times, factors) if holds_dates(times) else cls(times, -np.log(factors) / times)
+
+    def zero_rate(self, times: ArrayLike) -> float | Array:
+        """The continuously compounded rate from today to a time in years, or to each of an array of them.
+
+        >>> round(fdx.RateCurve([0.5, 1], [0.03, 0.04]).zero_rate(2), 4)
+        0.045
+        """
+        return _plain(self._average_to(_years(self, times)))
+
+    def forward_rate(self, times: ArrayLike) -> float | Array:
+        """The instantaneous rate at a time in years, or at each of an array of them.
+
+        >>> round(fdx.RateCurve([0.5, 1], [0.03, 0.04]).forward_rate(0.75), 4)
+        0.05
+        """
+        return _plain(self._forward_at(_years(self, times)))
+
+    def discount_factor(self, times: ArrayLike) -> float | Array:
+        """What 1 is worth today if it is paid at a time in years, or at each of an array of them.
+
+        >>> round(fdx.RateCurve([0.5, 1], [0.03, 0.04]).discount_factor(1), 4)
+        0.9608
+        """
+        return _plain(np.exp(-self._total(_years(self, times))))
 
     def _forwards(self) -> Array:
         return self._between(self.zero_rates)
@@ -120,6 +153,22 @@ class VolCurve(Curve):
             )
         self._set(times=times, implied_vols=vols)
 
+    def implied_vol(self, times: ArrayLike) -> float | Array:
+        """The implied volatility, 0.2 for 20%, for an expiry in years, or for each of an array of them.
+
+        >>> round(fdx.VolCurve([0.5, 1], [0.3, 0.25]).implied_vol(0.75), 4)
+        0.2677
+        """
+        return _plain(np.sqrt(self._average_to(_years(self, times))))
+
+    def forward_vol(self, times: ArrayLike) -> float | Array:
+        """The instantaneous volatility, 0.2 for 20%, at a time in years, or at each of an array of them.
+
+        >>> round(fdx.VolCurve([0.5, 1], [0.3, 0.25]).forward_vol(0.75), 4)
+        0.1871
+        """
+        return _plain(np.sqrt(self._forward_at(_years(self, times))))
+
     def _forwards(self) -> Array:
         return np.maximum(self._between(np.square(self.implied_vols)), 0)
 
@@ -153,11 +202,27 @@ class LocalVol(Terms):
         """`vols[i][j]` holds at `times[i]` and `spots[j]`: linear in between, and flat outside the table.
 
         >>> surface = fdx.LocalVol.from_table([80, 120], [0, 1], [[0.3, 0.2], [0.25, 0.2]])
-        >>> float(surface.function(100.0, 0.0))
+        >>> surface.at(100, 0)
         0.25
         """
         table = _VolTable(spots, times, vols)
         return cls(table, table.times)
+
+    def at(self, spots: ArrayLike, times: ArrayLike) -> float | Array:
+        """The volatility, 0.2 for 20%, at spots and at times in years, which broadcast.
+
+        >>> fdx.LocalVol(lambda spots, times: 2 / spots**0.5).at([64, 100], 0.5)
+        array([0.25, 0.2 ])
+        """
+        spots, times = numbers("spots", spots), _years(self, times)
+        try:
+            points = np.array(np.broadcast_arrays(spots, times))
+        except ValueError:
+            shapes = f"spots has shape {np.shape(spots)}, times has shape {np.shape(times)}"
+            raise ValueError(f"shapes do not broadcast: {shapes}") from None
+        known, vols = ~np.isnan(points).any(axis=0), np.full(points.shape[1:], np.nan)
+        vols[known] = self.function(*points[:, known])
+        return _plain(vols)
 
     def _stored(self) -> tuple[str, dict[str, Any]]:
         if isinstance(self.function, _VolTable):
@@ -196,8 +261,8 @@ class _VolTable(Terms):
             raise ValueError(f"vols must have shape (times, spots) = {len(times), len(spots)}, got {np.shape(table)}")
         for bad in table[~((table >= 0) & np.isfinite(table))][:1]:
             raise ValueError(f"vols must be finite and not negative, got {bad}")
-        self._set(spots=spots, times=times, vols=tuple(map(tuple, table.tolist())))
-        self.__dict__["_padded"] = np.pad(table, (0, 1), mode="edge")
+        self._set(spots=spots, times=times)  # which would search each of the vols for rows and dates
+        self.__dict__.update(vols=tuple(map(tuple, table.tolist())), _padded=np.pad(table, (0, 1), mode="edge"))
 
     def _in_years(self, terms: dict[str, Any], past: dict[str, NDArray[np.bool_]]) -> _VolTable:
         """The rows up to today become one, which keeps the volatility from today on as it was."""
@@ -218,6 +283,24 @@ class _VolTable(Terms):
 def accrued(rate: Any, time: Column) -> Column:
     """The integral of a rate or a yield from today."""
     return rate._total(time) if isinstance(rate, RateCurve) else rate * time
+
+
+def _years(terms: Terms, times: ArrayLike) -> Column:
+    """The times at which to evaluate a curve or a surface, which does not know what today is."""
+    years, advice = numbers("times", times, time=True), "`Market.years_to` turns dates into years"
+    if terms._dated:
+        raise ValueError(
+            f"this {type(terms).__name__} has dates, and must be made with years to be evaluated: {advice}"
+        )
+    if holds_dates(years):
+        raise ValueError(f"times must be in years: {advice}")
+    if np.any(years < 0):
+        raise ValueError(f"times must not be negative, got {np.nanmin(years)}")
+    return years
+
+
+def _plain(values: Column) -> float | Array:
+    return np.asarray(values) if np.ndim(values) else float(values)
 
 
 def _cell(points: Array, knots: tuple[float, ...]) -> tuple[Any, Array]:

@@ -82,7 +82,7 @@ def test_an_event_stays_in_its_own_expiry():
     options = fdx.Vanilla("call", [90, 93, 95, 98, 100, 102, 105, 108, 111], expiry)
     fit = fdx.calibrate(options, MARKET, vol=vols)
     assert not fit.status.any() and vol_misses(options, vols, MARKET, fit).max() < 2e-4
-    assert fit.market.vol.function(100.0, 10 / 365) == pytest.approx(0.3, abs=0.03)
+    assert fit.market.vol.at(100.0, 10 / 365) == pytest.approx(0.3, abs=0.03)
 
 
 @pytest.mark.parametrize(
@@ -122,7 +122,7 @@ def test_default_explains_its_own_part_of_the_skew(exercise, dividends, model):
     prices = fdx.price(options, fdx.Market(100, 0.3, 0.04, 0.01, **terms), tol=1e-4).price
     fit = fdx.calibrate(options, fdx.Market(100, **terms), price=prices, forwards=True)
     assert not fit.status.any() and fdx.price(options, fit.market).price == pytest.approx(prices, abs=3e-3)
-    assert fit.market.vol.function(STRIKES, 0 * STRIKES + 0.7) == pytest.approx(0.3, abs=0.01)
+    assert fit.market.vol.at(STRIKES, 0.7) == pytest.approx(0.3, abs=0.01)
 
 
 def test_dividends_that_can_take_the_whole_spot():
@@ -151,7 +151,7 @@ def test_a_put_that_is_quoted_around_its_exercise_value_does_not_steer_the_fit()
     options = fdx.Vanilla("put", np.arange(70, 150, 8), [[1.0], [2.0]], "american")
     prices = fdx.price(options, market).price
     fit = fdx.calibrate(options, market, bid=0.998 * prices - 0.01, ask=1.006 * prices + 0.01)
-    assert not fit.status.any() and fit.market.vol.function(120.0, 1.5) == pytest.approx(0.15, abs=0.03)
+    assert not fit.status.any() and fit.market.vol.at(120.0, 1.5) == pytest.approx(0.15, abs=0.03)
 
 
 def test_american_vols_are_those_of_implied_vol():
@@ -168,7 +168,7 @@ def test_spreads_are_met_by_a_surface_smoother_than_their_mids_ask():
     assert abs(fdx.price(OPTIONS, fit.market).price - mid).max() < 0.031
 
     def roughness(fit):
-        return abs(np.diff(fit.market.vol.function(*np.broadcast_arrays(STRIKES, EXPIRIES)), 2)).mean()
+        return abs(np.diff(fit.market.vol.at(STRIKES, EXPIRIES), 2)).mean()
 
     assert roughness(fit) < roughness(fdx.calibrate(OPTIONS, MARKET, price=mid)) / 3
 

@@ -16,8 +16,8 @@ OPTIONS, PRICES = fdx.Vanilla(KINDS, STRIKES, EXPIRIES), black(KINDS, STRIKES, E
 
 def change_in_surface(fit, clean, options):
     """At the quotes, as a fraction."""
-    points = np.broadcast_arrays(options.strike, options.expiry)
-    return abs(fit.market.vol.function(*points) / clean.market.vol.function(*points) - 1).max()
+    points = options.strike, options.expiry
+    return abs(fit.market.vol.at(*points) / clean.market.vol.at(*points) - 1).max()
 
 
 def test_each_fault_has_its_status_and_its_reason():

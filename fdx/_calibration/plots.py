@@ -40,7 +40,7 @@ def _surface(ax: Any, market: Market, smiles: dict[str, Array]) -> None:
 
     spots = np.geomspace(0.95 * smiles["strike"].min(), 1.05 * smiles["strike"].max(), 300)
     times = smiles["expiry"].max() * np.linspace(0, 1, 300) ** 2
-    vols = market.vol.function(*np.broadcast_arrays(spots[:, None], times))
+    vols = market.vol.at(spots[:, None], times)
     mesh = ax.pcolormesh(times, spots, vols, norm=LogNorm(vols.min() / 1.01, vols.max() * 1.01), shading="gouraud")
     bar = ax.figure.colorbar(mesh, ax=ax, ticks=np.geomspace(vols.min(), vols.max(), 5), format="{x:.0%}")
     bar.minorticks_off()

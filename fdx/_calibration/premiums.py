@@ -36,8 +36,8 @@ def at_constant_vols(chain: Chain, market: Market) -> tuple[Array, Array]:
 def of_pairs(chain: Chain, pairs: Pairs, market: Market) -> tuple[Array, Array]:
     """The premiums at the implied volatility of each pair's cheaper option, and their slopes as `Pairs` takes them."""
     cheaper = np.where(chain.mid[pairs.calls] < chain.mid[pairs.puts], pairs.calls, pairs.puts)
-    vols = implied_vol(chain.options._rows(chain.mid.shape, cheaper), market, chain.mid[cheaper], errors="flag").vol
-    rows, vols = np.append(pairs.calls, pairs.puts), np.tile(np.nan_to_num(vols, nan=0.01), 2)
+    quoted = implied_vol(chain.options._rows(chain.mid.shape, cheaper), market, chain.mid[cheaper], errors="flag").vol
+    rows, vols = np.append(pairs.calls, pairs.puts), np.tile(np.nan_to_num(quoted, nan=0.01), 2)
     options = chain.options._rows(chain.mid.shape, rows)
 
     def premiums(rate: float, div_yield: float) -> Array:
