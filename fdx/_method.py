@@ -1,9 +1,12 @@
 """Choosing a scheme or a grid by name."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fdx._arguments import number, sequence, whole, word
 from fdx._terms import Terms
@@ -43,6 +46,10 @@ class Method(Terms):
     relaxation, psor_tol, max_iterations: PSOR's factor (1 is Gauss-Seidel), its bound on the 2-norm of a sweep's
         change in price units, and the most sweeps in one step.
     allow_unstable: run an unstable explicit grid instead of refusing it.
+
+    >>> method = fdx.Method("crank-nicolson", nodes=401, steps=200, exercise_solver="psor")
+    >>> round(fdx.price(fdx.Vanilla("put", 100, 1.0, "american"), fdx.Market(100, 0.2, 0.05), method=method).price, 2)
+    6.09
     """
 
     _fields = (
@@ -72,7 +79,7 @@ class Method(Terms):
     def __init__(
         self,
         scheme: str | None = None,
-        nodes: Any = None,
+        nodes: int | ArrayLike | None = None,
         steps: int | None = None,
         coordinate: str | None = None,
         exact_forward: bool = True,
@@ -141,6 +148,9 @@ class Lattice(Terms):
 
     smoothing: "none", "cell-average" (in log spot), or "black-scholes" values one step before expiry.
     stretch: a trinomial tree's lambda, at least 1: log spot moves by lambda vol sqrt(dt). sqrt(3 / 2) by default.
+
+    >>> round(fdx.price(fdx.Vanilla("call", 100, 1.0), fdx.Market(100, 0.2), method=fdx.Lattice("crr", 100)).price, 3)
+    7.946
     """
 
     _fields = ("tree", "steps", "smoothing", "stretch")

@@ -1,5 +1,7 @@
 """Pictures of a solution."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,13 +11,15 @@ from fdx._figures import new_figure
 from fdx._solving.events import levels_today
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from fdx._solving.solution import Solution
 
 PANELS = ("value", "delta", "gamma", "theta", "surface", "boundary")
 WIDEST = 2.5  # times today's spot: a lognormal's long tail would squeeze the rest of the picture
 
 
-def plot_solution(solution: "Solution", panels: tuple[str, ...]) -> Any:
+def plot_solution(solution: Solution, panels: tuple[str, ...]) -> Figure:
     panels = tuple(word("panels", panel, PANELS) for panel in panels)
     if len(solution.times) < 2 and set(panels) & set(PANELS[4:]):
         raise ValueError("panels: with no time left there is neither a surface nor a boundary")
@@ -33,7 +37,7 @@ def plot_solution(solution: "Solution", panels: tuple[str, ...]) -> Any:
     return figure
 
 
-def _against_spot(ax: Any, solution: "Solution", name: str, shown: slice) -> None:
+def _against_spot(ax: Any, solution: Solution, name: str, shown: slice) -> None:
     spots, problem = solution.spots[shown], solution._problem
     here = getattr(solution.result, "price" if name == "value" else name)
     ax.plot(spots, (solution.values[0] if name == "value" else getattr(solution, name + "s"))[shown], label="today")
@@ -48,7 +52,7 @@ def _against_spot(ax: Any, solution: "Solution", name: str, shown: slice) -> Non
     ax.grid(alpha=0.25)
 
 
-def _surface(ax: Any, solution: "Solution", shown: slice) -> None:
+def _surface(ax: Any, solution: Solution, shown: slice) -> None:
     values = np.ma.masked_invalid(solution.values[:, shown].T)
     filled = ax.contourf(solution.times, solution.spots[shown], values, levels=20)
     ax.contour(filled, colors="white", linewidths=0.3)
@@ -56,7 +60,7 @@ def _surface(ax: Any, solution: "Solution", shown: slice) -> None:
     ax.set(xlabel="years from today", ylabel="spot", title="value")
 
 
-def _boundary(ax: Any, solution: "Solution") -> None:
+def _boundary(ax: Any, solution: Solution) -> None:
     """An American's region is shaded. A date that stands alone gets a line over the spots to exercise at."""
     times, spots, edges, exercised = solution.times, solution.spots, solution.boundaries, solution.exercised
     some = np.pad(exercised.any(axis=1), 1)

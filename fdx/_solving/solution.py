@@ -1,7 +1,9 @@
 """What `solve` returns for one asset."""
 
+from __future__ import annotations
+
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,16 +12,20 @@ from fdx._arguments import Array, numbers
 from fdx._contracts.lookback import Lookback
 from fdx._engine.job import Job
 from fdx._engine.price import price
+from fdx._method import Method
 from fdx._problem import Problem
-from fdx._result import Result
+from fdx._result import Priced, Result
 from fdx._solving.boundary import exercise_region
 from fdx._solving.events import first_choice, free_today, plain_options
 from fdx._solving.plots import plot_solution
 from fdx._solving.surface import Surface, surface_of
 from fdx._terms import cached
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-class Solution:
+
+class Solution(Priced):
     """One contract over spot and time. The arrays are computed when first used.
 
     result: the price and Greeks at today's spot, as `price` gives them. They are attributes of the solution too.
@@ -29,16 +35,26 @@ class Solution:
     exercised: where early exercise is best, in the shape of `values`.
     boundaries: `boundaries[i]` lists the edges of that region at `times[i]`, rising and padded with NaN.
     boundary: at each time, the edge nearest to the strike; NaN where there is none.
+
+    >>> solution = fdx.solve(fdx.Vanilla("put", 100, 1.0, "american"), fdx.Market(100, 0.2, 0.05))
+    >>> solution.values.shape == (len(solution.times), len(solution.spots))
+    True
     """
 
-    def __init__(self, job: Job, greeks: Any, method: Any, threads: int | None) -> None:
+    def __init__(self, job: Job, greeks: tuple[str, ...], method: Method | None, threads: int | None) -> None:
         if isinstance(job.contract, Lookback) and job.contract.extreme is None:
             job = job._replace(contract=job.contract._replace(extreme=job.market.spot))
-        self._job, self._options = job, {"greeks": greeks, "method": method, "threads": threads}
+        self._job = job
+        self._options: dict[str, Any] = {"greeks": greeks, "method": method, "threads": threads}
         self.result = self.at(job.market.spot)
 
     def at(self, spots: ArrayLike) -> Result:
-        """The price and Greeks at any spots, to the tolerance. A spot past a lookback's extreme takes that along."""
+        """The `Result` at any spots, to the tolerance. A spot past a lookback's extreme takes that along.
+
+        >>> solution = fdx.solve(fdx.Vanilla("put", 100, 1.0, "american"), fdx.Market(100, 0.2, 0.05))
+        >>> solution.at([80, 100]).price.round(2).tolist()
+        [20.0, 6.09]
+        """
         contract, spots = self._job.contract, numbers("spots", spots)
         if isinstance(contract, Lookback) and contract.monitoring == "continuous":
             further = np.fmin if contract._floating_side > 0 else np.fmax
@@ -84,15 +100,23 @@ class Solution:
         nearest = np.nan_to_num(distances, nan=np.inf).argmin(axis=1)
         return np.take_along_axis(self.boundaries, nearest[:, None], axis=1)[:, 0]
 
-    def plot(self, *panels: str) -> Any:
-        """Draw any of "value", "delta", "gamma", "theta", "surface" and "boundary", or all that apply.
-        Returns the matplotlib figure."""
+    def plot(self, *panels: str) -> Figure:
+        """Draw any of "value", "delta", "gamma", "theta", "surface" and "boundary", or else all that apply.
+
+        Returns the matplotlib figure.
+
+        >>> solution = fdx.solve(fdx.Vanilla("put", 100, 1.0, "american"), fdx.Market(100, 0.2, 0.05))
+        >>> len(solution.plot("value", "boundary").axes)
+        2
+        """
         return plot_solution(self, panels)
 
-    def __getattr__(self, name: str) -> Any:
-        if name.removesuffix("_error") not in Result._order:
-            raise AttributeError(f"a Solution has no {name}")
-        return getattr(self.result, name)
+    if not TYPE_CHECKING:  # or a type checker would accept any name
+
+        def __getattr__(self, name):
+            if name not in Priced.__annotations__:
+                raise AttributeError(f"a Solution has no {name}")
+            return getattr(self.result, name)
 
     def __repr__(self) -> str:
         return f"Solution of {self._job.contract!r}\n{self.result!r}"

@@ -1,34 +1,57 @@
 """`solve`: one contract, with more than its price."""
 
-from collections.abc import Iterable
-from typing import Any, overload
+from __future__ import annotations
 
-from fdx._contracts.base import Contract, OneAsset
-from fdx._contracts.two_asset import TwoAsset
+from typing import overload
+
+from fdx._contracts.base import Contract
 from fdx._engine.one_asset import OneAssetPricer
 from fdx._engine.price import prepare
 from fdx._engine.two_asset.pricer import TwoAssetPricer
-from fdx._method import Lattice
+from fdx._market import Market
+from fdx._method import Lattice, Method
 from fdx._solving.solution import Solution
 from fdx._solving.two_asset import TwoAssetSolution, solve_two_asset
+from fdx._two_asset_market import TwoAssetMarket
+from fdx._types import GreeksLike
 
 
 @overload
-def solve(contract: OneAsset, market: Any, **options: Any) -> Solution: ...
-@overload
-def solve(contract: TwoAsset, market: Any, **options: Any) -> TwoAssetSolution: ...
-def solve(  # type: ignore[misc]
+def solve(
     contract: Contract,
-    market: Any,
+    market: Market,
     *,
     tol: float | None = None,
-    greeks: str | Iterable[str] = (),
-    method: Any = None,
+    greeks: GreeksLike = (),
+    method: Method | None = None,
+    threads: int | None = None,
+) -> Solution: ...
+@overload
+def solve(
+    contract: Contract,
+    market: TwoAssetMarket,
+    *,
+    tol: float | None = None,
+    greeks: GreeksLike = (),
+    method: Method | None = None,
+    threads: int | None = None,
+) -> TwoAssetSolution: ...
+def solve(
+    contract: Contract,
+    market: Market | TwoAssetMarket,
+    *,
+    tol: float | None = None,
+    greeks: GreeksLike = (),
+    method: Method | None = None,
     threads: int | None = None,
 ) -> Solution | TwoAssetSolution:
     """Solve one contract in one market: its values over spot and time, Greeks at any spot, and where to exercise.
 
-    The options are those of `price`.
+    The arguments are those of `price`, but may hold no arrays. Returns a `Solution`, or a `TwoAssetSolution`.
+
+    >>> solution = fdx.solve(fdx.Vanilla("put", 100, 1.0, "american"), fdx.Market(100, 0.2, 0.05))
+    >>> round(solution.price, 2), round(solution.boundary[0])
+    (6.09, 81)
     """
     job, pricer = prepare(contract, market, tol, greeks, method, "raise")
     if isinstance(pricer, TwoAssetPricer):

@@ -1,7 +1,9 @@
 """What `solve` returns for two assets."""
 
+from __future__ import annotations
+
 from math import ceil
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,6 +22,9 @@ from fdx._figures import new_figure
 from fdx._result import Result
 from fdx._terms import cached
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 POINTS = 25  # a side
 DEVIATIONS = 2  # from today's spot to either end of a side
 
@@ -34,6 +39,10 @@ class TwoAssetSolution:
 
     An explicit scheme gives its own grid. The default's is turned and moves with time, so each point of the rectangle
     is solved to the tolerance on a grid of its own.
+
+    >>> solution = fdx.solve(fdx.TwoAsset("call", 0, 1.0, "spread"), fdx.TwoAssetMarket((100, 95), (0.2, 0.3), 0.5))
+    >>> round(solution.result.price, 2)
+    12.95
     """
 
     def __init__(self, job: Job, pricer: TwoAssetPricer, threads: int | None) -> None:
@@ -51,7 +60,13 @@ class TwoAssetSolution:
         self.spots: tuple[Array, Array] = (market.spot[0] * growth[0], market.spot[1] * growth[1])
 
     def at(self, spot1: ArrayLike, spot2: ArrayLike) -> Result:
-        """The price and Greeks at any spots, which broadcast."""
+        """The `Result` at any spots, which broadcast.
+
+        >>> market = fdx.TwoAssetMarket((100, 95), (0.2, 0.3), 0.5)
+        >>> solution = fdx.solve(fdx.TwoAsset("call", 0, 1.0, "spread"), market, tol=0.01)
+        >>> solution.at([100, 110], 95).price.round().tolist()
+        [13.0, 20.0]
+        """
         return self._price(self._job.contract, numbers("spot1", spot1), numbers("spot2", spot2), self._pricer.named)
 
     @cached
@@ -72,7 +87,13 @@ class TwoAssetSolution:
         return np.asarray((paid > 0) & (self.values <= paid + 1e-12 * (abs(first) + abs(second))))
 
     def surface(self, times: ArrayLike) -> Array:
-        """The values on the rectangle at each of `times`, in years from today. The first axis is time."""
+        """The values on the rectangle at each of `times`, in years from today. The first axis is time.
+
+        >>> market = fdx.TwoAssetMarket((100, 95), (0.2, 0.3), 0.5)
+        >>> solution = fdx.solve(fdx.TwoAsset("call", 0, 1.0, "spread"), market, tol=0.01)
+        >>> solution.surface([1.0]).shape
+        (1, 25, 25)
+        """
         contract, when = self._job.contract, sequence("times", times, time=True)
         for time in when:
             if not 0 <= time <= contract.expiry:
@@ -80,8 +101,14 @@ class TwoAssetSolution:
         layers = [self._on_rectangle(_later(contract, time)) if time else self.values for time in when]
         return np.reshape(layers, (len(when), len(self.spots[0]), len(self.spots[1])))
 
-    def plot(self) -> Any:
-        """Draw today's values as contours, with the exercise region hatched. Returns the matplotlib figure."""
+    def plot(self) -> Figure:
+        """Draw today's values as contours, with the exercise region hatched. Returns the matplotlib figure.
+
+        >>> market = fdx.TwoAssetMarket((100, 95), (0.2, 0.3), 0.5)
+        >>> solution = fdx.solve(fdx.TwoAsset("call", 0, 1.0, "spread"), market, tol=0.01)
+        >>> solution.plot().axes[0].get_xlabel()
+        'first spot'
+        """
         figure, (ax,) = new_figure(size=(6.4, 4.8))
         figure.colorbar(ax.contourf(*self.spots, self.values.T, levels=16), ax=ax, label="value today")
         if self.exercised.any():
