@@ -22,6 +22,7 @@ OneTime: TypeAlias = float | timedelta | np.timedelta64 | DateLike  # years from
 TimeLike: TypeAlias = OneTime | ArrayLike | Sequence[OneTime] | Sequence[Sequence[OneTime]]
 
 MAX_DATES = 100_000
+WRITEABLE = 0x400  # NumPy's flag. Reading it by name gives a warning for the output of `broadcast_arrays`.
 
 
 def numbers(name: str, value: Any, *, time: bool = False) -> Column:
@@ -205,7 +206,7 @@ def _kept(array: NDArray[Any]) -> NDArray[Any]:
 def _frozen(array: NDArray[Any]) -> Array:
     """An array that nobody can change: the caller's own if that is so already, else a copy."""
     owner: Any = array
-    while isinstance(owner, np.ndarray) and not owner.flags.writeable:
+    while isinstance(owner, np.ndarray) and not owner.flags.num & WRITEABLE:
         owner = owner.base
     # The kernels refuse a buffer that states its byte order, even if that is the machine's own.
     if owner is not None or array.dtype != np.float64 or array.dtype.byteorder != "=" or not array.flags.aligned:

@@ -158,3 +158,11 @@ def test_terms_compare_and_print_by_their_arguments():
 def test_a_message_blames_the_argument_at_fault(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+@pytest.mark.filterwarnings("error")
+def test_broadcast_arrays_are_copied_without_a_warning():
+    strikes = np.array([90.0, 100.0])
+    option = fdx.Vanilla("put", *np.broadcast_arrays(strikes, np.ones((3, 1))))
+    strikes[:] = 0
+    assert option.strike.tolist() == [[90, 100]] * 3
