@@ -1,8 +1,10 @@
 """`price`, the way in."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,11 +21,12 @@ from fdx._engine.settings import method_rules
 from fdx._engine.two_asset.methods import rules as two_asset_rules
 from fdx._engine.two_asset.pricer import TwoAssetPricer
 from fdx._market import Market
-from fdx._method import PLANE_SCHEMES, Method
+from fdx._method import PLANE_SCHEMES, Lattice, Method
 from fdx._result import Result
 from fdx._status import AccuracyWarning, Status
 from fdx._today import in_years
 from fdx._two_asset_market import TwoAssetMarket
+from fdx._types import GreeksLike
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -39,25 +42,34 @@ DOUBTS = {
 
 def price(
     contract: Contract,
-    market: Any,
+    market: Market | TwoAssetMarket,
     *,
     tol: ArrayLike | None = None,
-    greeks: str | Iterable[str] = (),
-    method: Any = None,
+    greeks: GreeksLike = (),
+    method: Method | Lattice | None = None,
     threads: int | None = None,
-    errors: str = "raise",
+    errors: Literal["raise", "flag"] = "raise",
     progress: bool = False,
-    executor: "Executor | None" = None,
+    executor: Executor | None = None,
 ) -> Result:
     """Price a contract, or a whole book of them, to a tolerance.
 
-    tol: in price units; it broadcasts. By default 1e-5 of the spot, or of `cash` for a cash digital.
-    greeks: "vega", "rho", a list of them, or "all". Delta, gamma and theta always come with the price.
+    contract, market: their arrays broadcast into rows.
+    tol: in price units; it broadcasts. By default 1e-5 of the spot, or of a contract's `cash`, `notional` or `face`.
+    greeks: a name or a list of names: "vega", "rho", "yield_rho", "hazard_sensitivity" or "correlation_sensitivity".
+        "all" leaves out "yield_rho" and "hazard_sensitivity". Delta, gamma and theta always come with the price.
+        Each Greek that is named, those three too, is refined to its own accuracy.
     method: a `Method` or a `Lattice`, to choose the scheme or the grid yourself.
     threads: by default FDX_NUM_THREADS, or else the processors that this process may use.
     errors: "raise" stops at a bad value; "flag" gives that row NaN and a status, and prices the others.
     progress: show a tqdm bar.
     executor: a `concurrent.futures.Executor` that prices the chunks; `threads` is then its number of workers.
+
+    Returns a `Result`. An `AccuracyWarning` says if some row may be less accurate than `tol`.
+
+    >>> put, market = fdx.Vanilla("put", 100, 1.0, "american"), fdx.Market(100, 0.2, 0.05)
+    >>> round(fdx.price(put, market, tol=1e-5).price, 4)
+    6.0904
     """
     job, pricer = prepare(contract, market, tol, greeks, method, errors)
     outputs = run(pricer, job, threads, progress, executor)
