@@ -139,3 +139,24 @@ def test_quotes_broadcast_and_bad_terms_are_refused_as_by_price():
     assert fdx.implied_vol(bad, MARKET, 6.0, errors="flag").status.tolist() == [Status.OK, Status.INVALID_INPUT]
     with pytest.raises(TypeError, match="one asset"):
         fdx.implied_vol(fdx.TwoAsset("call", 0, 1.0, "spread"), MARKET, 6.0)
+
+
+@pytest.mark.parametrize(
+    ("model", "vols"),
+    [
+        ({"hazard": 0.03}, [0.03, 0.0599, 0.06, 0.0601, 0.3, 2.0]),
+        ({"jumps": fdx.Merton(0.5, -0.1, 0.15)}, [0.07, 0.3, 2.0]),
+    ],
+    ids=["default", "jumps"],
+)
+def test_volatilities_around_where_a_search_starts_under_jumps_or_default(model, vols):
+    put, market = fdx.Vanilla("put", 105, 1.0), fdx.Market(100, vols, 0.03, **model)
+    found = fdx.implied_vol(put, market, fdx.price(put, market, tol=1e-5).price)
+    assert (found.status == fdx.Status.OK).all() and found.vol == pytest.approx(vols, abs=1e-4)
+
+
+def test_the_lowest_price_under_default_is_that_without_volatility():
+    put, market = fdx.Vanilla("put", 105, 1.0), fdx.Market(100, 0, 0.03, hazard=0.03)
+    beyond = fdx.implied_vol(put, market, [0.1, 200])
+    assert beyond.status.tolist() == [fdx.Status.BELOW_RANGE, fdx.Status.ABOVE_RANGE]
+    assert beyond.lowest == pytest.approx(fdx.price(put, market).price)

@@ -55,7 +55,8 @@ cdef void begin_search(Rows* rows, size_t row, double price) noexcept nogil:
         terms.tol = NAN if rows.template.vol_is_model else terms.tol
     else:
         guide = Guide(
-            expiry=terms.expiry, rises_above=0, side=rows.options[row].kind, strike=rows.options[row].strike,
+            expiry=terms.expiry, rises_above=0, shortcut=0,
+            side=rows.options[row].kind, strike=rows.options[row].strike,
             interest=terms.rate * terms.expiry, carry=terms.rate * terms.expiry - terms.div_yield * terms.expiry,
             keep=1, due=0,
         )

@@ -26,6 +26,10 @@ from fdx._terms import Terms
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+# Under jumps or default, a price with hardly any volatility needs very fine grids. A search then starts here, and goes
+# back to zero only for a lower quote. A higher value would be quicker to price, and be above more roots.
+SHORTCUT = 0.06
+
 
 def implied_vol(
     contract: OneAsset,
@@ -90,7 +94,7 @@ class VolFinder:
         job = quotes.job
         spots, prices, tols = (np.full(count, x, float) for x in (job.market.spot, quotes.price, job.tolerance()))
         guides, vols = guides_for(job.contract, job.market, count), np.zeros(count)
-        search = Search(guides, spot=spots, quote=prices, tol=tols, refines=self.refines)
+        search = Search(guides, spot=spots, quote=prices, vol=vols, tol=tols, refines=self.refines)
         found, active = np.empty((len(self.outputs), count)), np.arange(count, dtype=np.intp)
         lines = {name: self.pricer.outputs.index(name) for name in ("price", "error", "status")}
         while count:
@@ -112,6 +116,7 @@ def guides_for(contract: OneAsset, market: Market, count: int) -> Guides:
     expiry = contract.expiry
     guide: dict[str, Column] = {"expiry": expiry, "side": 0.0, "strike": 0.0, "keep": 1.0, "due": 0.0}
     guide["rises_above"] = 0.0 if isinstance(contract, Vanilla | Lookback) else np.inf
+    guide["shortcut"] = SHORTCUT if market.jumps is not None or market._defaults else 0.0
     with np.errstate(all="ignore"):
         guide["interest"], guide["carry"] = accrued(market.rate, expiry), market._carry(expiry)
         if market.dividends and market.dividend_model == "proportional":

@@ -7,6 +7,7 @@ cdef struct Guide:
     # What is known of a row whatever its spot, its volatility and its quote are.
     double expiry
     double rises_above  # the spot above which the price is sure to rise with volatility
+    double shortcut  # if the price rises: a volatility to start from, where none at all would be slow to price; or 0
     double side, strike  # of a European vanilla much like the contract; `side` is 0 if there is none
     double interest, carry  # the logarithms of the growth of money, and of the forward
     double keep, due  # the dividends leave `keep * spot - due` of today's spot
@@ -28,6 +29,7 @@ cdef struct Row:
     Found found
     Stage stage
     int tries
+    bint from_zero  # it started from no volatility, and not from the guide's shortcut
     double vol, tol, top  # the next trial, and the highest volatility
     double side  # the sign of the miss below the root
     Point rungs[2]  # the last two, the latest second

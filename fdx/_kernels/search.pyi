@@ -9,6 +9,7 @@ class Guides:
         *,
         expiry: Array,
         rises_above: Array,
+        shortcut: Array,
         side: Array,
         strike: Array,
         interest: Array,
@@ -18,7 +19,7 @@ class Guides:
     ) -> None: ...
 
 class Search:
-    def __init__(self, guides: Guides, *, spot: Array, quote: Array, tol: Array, refines: bool) -> None: ...
+    def __init__(self, guides: Guides, *, spot: Array, quote: Array, vol: Array, tol: Array, refines: bool) -> None: ...
     def step(
         self, *, active: NDArray[np.intp], price: Array, error: Array, status: Array, vol: Array, tol: Array
     ) -> int: ...

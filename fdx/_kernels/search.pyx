@@ -1,6 +1,6 @@
 """The search for each row's implied volatility. It names a volatility to try, is told the price, and names the next.
 
-Every search starts from the price without volatility. A price that rises with volatility is then solved for at once.
+A search starts from the price without volatility. A price that rises with volatility is then solved for at once.
 Any other is followed up a ladder of volatilities, and into each turning point, until it first crosses the quote.
 """
 
@@ -51,8 +51,13 @@ cdef void begin(Row* row, const Guide* guide, double spot, double quote, double 
         forward, discount = fmax(guide.keep * spot - guide.due, 0) * exp(guide.carry), exp(-guide.interest)
         row.given.distance, row.given.scale = fabs(log(forward / guide.strike)), discount * sqrt(forward * guide.strike)
         row.given.intrinsic = discount * fmax(guide.side * (forward - guide.strike), 0)
-    row.found, row.stage = Found(NAN, NAN, 0, NAN, NAN), START
-    row.tries, row.vol, row.tol, row.slope, row.gain, row.base = 0, 0, tol if isfinite(quote) else NAN, NAN, 1, 0
+    start_from(row, guide.shortcut if row.given.monotone else 0)
+
+
+cdef void start_from(Row* row, double vol) noexcept nogil:
+    row.found, row.stage, row.from_zero = Found(NAN, NAN, 0, NAN, NAN), START, not vol
+    row.tries, row.vol, row.tol = 0, vol, row.given.coarsest if isfinite(row.given.quote) else NAN
+    row.slope, row.gain, row.base = NAN, 1, 0
 
 
 cdef void start(Row* row, Point point) noexcept nogil:
@@ -60,7 +65,9 @@ cdef void start(Row* row, Point point) noexcept nogil:
     cdef double deviation = 0, root_time = sqrt(given.expiry)
     row.side, row.top = 1 if point.miss > 0 else -1, HIGHEST / root_time
     row.rungs[0] = row.rungs[1] = point
-    if fabs(point.miss) <= given.finest or not given.expiry:
+    if not row.from_zero and point.miss > -given.coarsest:
+        start_from(row, 0)
+    elif fabs(point.miss) <= given.finest or not given.expiry:
         finish(row, NOT_IDENTIFIABLE)
     elif not given.monotone:
         row.stage, row.vol, given.scale = CLIMB, FIRST_RUNG / fmax(root_time, 1), 0
@@ -219,40 +226,47 @@ cdef void advance(Row* row, double price, double error, int status) noexcept nog
         turn(row, point)
     else:
         reach_top(row, point)
+    if row.stage == DONE and not row.from_zero and <int>row.found.status == ABOVE_RANGE:  # for the sake of `lowest`
+        start_from(row, 0)
 
 
 cdef class Guides:
     """Each argument has the field of `Guide` of its name, for every row."""
 
     def __cinit__(
-        self, *, const double[:] expiry, const double[:] rises_above, const double[:] side, const double[:] strike,
-        const double[:] interest, const double[:] carry, const double[:] keep, const double[:] due,
+        self, *, const double[:] expiry, const double[:] rises_above, const double[:] shortcut, const double[:] side,
+        const double[:] strike, const double[:] interest, const double[:] carry, const double[:] keep,
+        const double[:] due,
     ):
         cdef Py_ssize_t i
         self.rows, self.count = <Guide*>PyMem_Malloc(len(expiry) * sizeof(Guide)), len(expiry)
         if not self.rows:
             raise MemoryError
         for i in range(self.count):
-            self.rows[i] = Guide(expiry[i], rises_above[i], side[i], strike[i], interest[i], carry[i], keep[i], due[i])
+            self.rows[i] = Guide(
+                expiry[i], rises_above[i], shortcut[i], side[i], strike[i], interest[i], carry[i], keep[i], due[i]
+            )
 
     def __dealloc__(self):
         PyMem_Free(self.rows)
 
 
 cdef class Search:
-    """Replaces each row's `tol` with that of its first price, which is at no volatility."""
+    """Replaces each row's `tol` with that of its first price, and fills in the `vol` of that."""
 
     cdef Row* rows
     cdef Py_ssize_t count
 
-    def __cinit__(self, Guides guides, *, const double[:] spot, const double[:] quote, double[:] tol, bint refines):
+    def __cinit__(
+        self, Guides guides, *, const double[:] spot, const double[:] quote, double[:] vol, double[:] tol, bint refines
+    ):
         cdef Py_ssize_t i
         self.rows, self.count = <Row*>PyMem_Malloc(guides.count * sizeof(Row)), guides.count
         if not self.rows:
             raise MemoryError
         for i in range(self.count):
             begin(&self.rows[i], &guides.rows[i], spot[i], quote[i], tol[i], refines)
-            tol[i] = self.rows[i].tol
+            vol[i], tol[i] = self.rows[i].vol, self.rows[i].tol
 
     def __dealloc__(self):
         PyMem_Free(self.rows)
