@@ -1,4 +1,4 @@
-"""What a one-asset market becomes before it is priced: coefficients, which name no contract."""
+"""What a market becomes before it is priced: coefficients, which name no contract."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from fdx._arguments import Array, Column
 from fdx._curves import Curve, LocalVol, RateCurve, VolCurve, _VolTable
 from fdx._market import Market
 from fdx._models import Heston, Jumps
+from fdx._two_asset_market import TwoAssetMarket
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,18 @@ class VolGrid:
     totals: Array  # [time][spot]: the integral of the variance from today
 
 
+@dataclass(frozen=True)
+class SecondAsset:
+    """The events then see one spot: "min", "max" or "basket", of both times their weights."""
+
+    spot: Column
+    vol: Column
+    div_yield: Column
+    correlation: Column
+    on: str
+    weights: tuple[Column, Column]
+
+
 @dataclass(slots=True)
 class Dynamics:
     """dS = (rate - div_yield) S dt + vol S dW between dividends. Each curve adds to the number of its kind."""
@@ -48,6 +61,7 @@ class Dynamics:
     vol_function: Callable[[Array, Array], ArrayLike] | None = None
     vol_breaks: tuple[float, ...] = ()  # the times at which that function has a kink or a jump
     heston: Heston | None = None
+    second: SecondAsset | None = None
     jumps: Jumps | None = None
     hazard: Column | None = None  # the rate of default
     hazard_curve: Integral | None = None  # `rate_curve` includes it
@@ -82,6 +96,11 @@ def dynamics_of(market: Market) -> Dynamics:
     elif market._defaults:
         dynamics.hazard = hazard
     return dynamics
+
+
+def dynamics_of_two(market: TwoAssetMarket, on: str, weights: tuple[Column, Column]) -> Dynamics:
+    second = SecondAsset(market.spot[1], market.vol[1], market.div_yield[1], market.correlation, on, weights)
+    return Dynamics(market.spot[0], market.vol[0], market.rate, market.div_yield[0], (), "cash", second=second)
 
 
 def _sum(one: RateCurve, other: RateCurve) -> Integral:

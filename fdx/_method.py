@@ -13,7 +13,8 @@ from fdx._terms import Terms
 
 MAX_NODES = 100_000
 MAX_STEPS = 10_000_000
-PLANE_SCHEMES = ("nine-point", "kamrad-ritchken")  # for two assets only
+PLANE_SCHEMES = ("nine-point", "kamrad-ritchken")  # for a TwoAsset only
+ADI_SCHEMES = ("douglas", "craig-sneyd", "modified-craig-sneyd", "hundsdorfer-verwer")  # Heston; claims on two assets
 
 SCHEMES = ("explicit", "implicit", "crank-nicolson", "tr-bdf2", "bdf2", "compact")
 BOUNDARIES = ("dirichlet", "zero-gamma", "skew")
@@ -30,6 +31,8 @@ class Method(Terms):
 
     scheme: "explicit", "implicit", "crank-nicolson", "tr-bdf2", "bdf2", or "compact" (order 2 in time, 4 in space).
         For two assets: "compact", "nine-point" (which "explicit" also means) or "kamrad-ritchken".
+        For Heston and for a claim on two assets: "douglas", "craig-sneyd", "modified-craig-sneyd" (fdx's own choice)
+        or "hundsdorfer-verwer". These take only `steps`, `rannacher` and a count of `nodes`, with half as many lines.
     nodes: how many, or the spots at which to put them. These must include any continuous barrier.
     steps: how many in all. Each interval between two dates gets its share, and at least one.
     coordinate: "log" or "spot": the variable in which differences are taken.
@@ -99,7 +102,7 @@ class Method(Terms):
         allow_unstable: bool = False,
     ) -> None:
         self._set(
-            scheme=_optional(word, "scheme", scheme, SCHEMES + PLANE_SCHEMES),
+            scheme=_optional(word, "scheme", scheme, SCHEMES + PLANE_SCHEMES + ADI_SCHEMES),
             nodes=_optional(_nodes, "nodes", nodes),
             steps=_optional(whole, "steps", steps, 1, MAX_STEPS),
             coordinate=_optional(word, "coordinate", coordinate, ("log", "spot")),
@@ -130,7 +133,7 @@ class Method(Terms):
             refuse(("exercise_solver",), "the explicit scheme solves no system, and takes the plain maximum")
         if self.boundary not in (None, "skew"):
             refuse(("corner",), "it belongs to boundary='skew'")
-        if self.scheme not in (None, "crank-nicolson", "compact"):
+        if self.scheme not in (None, "crank-nicolson", "compact", *ADI_SCHEMES):
             refuse(("rannacher",), f"it damps Crank-Nicolson steps, and the scheme is {self.scheme!r}")
         if self.exercise_solver != "psor":
             refuse(("relaxation", "psor_tol"), "it belongs to exercise_solver='psor'")

@@ -11,14 +11,15 @@ from fdx._display import as_html, as_text
 from fdx._status import Status
 from fdx._types import Counts, Floats, Statuses
 
+HESTON_GREEKS = tuple(f"{name}_sensitivity" for name in ("v0", "kappa", "theta", "sigma", "rho"))
 # The Greeks, in the order in which they are shown.
 GREEKS = (
     *("delta", "gamma", "cross_gamma", "theta", "vega", "rho"),
-    *("yield_rho", "hazard_sensitivity", "correlation_sensitivity"),
+    *("yield_rho", "hazard_sensitivity", "correlation_sensitivity", *HESTON_GREEKS),
 )
 PAIRED = ("delta", "gamma", "vega")  # two assets have two of each
 BUMPED = GREEKS[4:]  # computed only when asked for
-NAMED_ONLY = ("yield_rho", "hazard_sensitivity")  # few contracts need them, so "all" leaves them out
+NAMED_ONLY = ("yield_rho", "hazard_sensitivity", *HESTON_GREEKS)  # few contracts need them, so "all" leaves them out
 TWO_ASSETS_ONLY = ("cross_gamma", "correlation_sensitivity")
 
 
@@ -69,6 +70,11 @@ class Priced:
     yield_rho: Floats
     hazard_sensitivity: Floats
     correlation_sensitivity: Floats
+    v0_sensitivity: Floats
+    kappa_sensitivity: Floats
+    theta_sensitivity: Floats
+    sigma_sensitivity: Floats
+    rho_sensitivity: Floats
     delta_error: Floats
     gamma_error: Floats
     cross_gamma_error: Floats
@@ -78,6 +84,11 @@ class Priced:
     yield_rho_error: Floats
     hazard_sensitivity_error: Floats
     correlation_sensitivity_error: Floats
+    v0_sensitivity_error: Floats
+    kappa_sensitivity_error: Floats
+    theta_sensitivity_error: Floats
+    sigma_sensitivity_error: Floats
+    rho_sensitivity_error: Floats
     status: Statuses
     nodes: Counts
     steps: Counts
@@ -94,6 +105,8 @@ class Result(Outputs, Priced):
         asked for them. Divide them by 100 for a change of one percentage point.
     cross_gamma, correlation_sensitivity: for two assets, the derivative in both spots and, if `greeks` asked for it,
         that in the correlation. `delta`, `gamma` and `vega` are then pairs.
+    v0_sensitivity, kappa_sensitivity, theta_sensitivity, sigma_sensitivity, rho_sensitivity: the derivatives in the
+        parameters of `Heston`, if `greeks` named them. Its `vega` raises sqrt(v0) and sqrt(theta) alike.
     delta_error, gamma_error, and so on: the estimated error of each Greek, in its own units.
     status: a `Status`; in an array, its number.
     nodes, steps: the size of the finest grid. Both are zero for an exact limit, which needs no grid.

@@ -35,6 +35,7 @@ ExerciseLike: TypeAlias = Literal["european", "american"] | ScheduleLike
 Greek: TypeAlias = Literal[
     "delta", "gamma", "theta", "vega", "rho", "yield_rho", "hazard_sensitivity",
     "cross_gamma", "correlation_sensitivity",
+    "v0_sensitivity", "kappa_sensitivity", "theta_sensitivity", "sigma_sensitivity", "rho_sensitivity",
 ]  # fmt: skip
 GreeksLike: TypeAlias = Greek | Literal["all"] | Many[str]
 

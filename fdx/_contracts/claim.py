@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from functools import reduce
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from fdx._arguments import Column
+from fdx._arguments import Column, word
 from fdx._contracts.base import OneAsset
 from fdx._contracts.events import State, When, state_name
 from fdx._contracts.states import ordered_states
 from fdx._problem import END, Problem
-from fdx._terms import Rule
+from fdx._terms import Rule, _show, positive
+from fdx._two_asset_market import Pair, pair
 
 MAX_EVENTS = 10_000
 MAX_DATES_IN_ALL = 300_000
+UNDERLYINGS = {"min": np.minimum, "max": np.maximum, "basket": np.add}
 
 
 class Claim(OneAsset):
@@ -25,6 +27,8 @@ class Claim(OneAsset):
     events: `When`s and `Choice`s. Those of one moment apply in the order listed, each to the state that those before
         it left. Nothing happens after the last date. Their numbers may be arrays, which broadcast.
     start: the state that the claim is in today.
+    on, weights: with a `TwoAssetMarket`, what the events take for the spot: the "min", the "max" or the "basket" (their
+        sum) of the two spots, each times its weight. The weights must be positive, and are 1 by default.
 
     Print a claim to check it against its term sheet.
 
@@ -41,19 +45,28 @@ class Claim(OneAsset):
     5.99
     """
 
-    _fields = ("events", "start")
+    _fields = ("events", "start", "on", "weights")
     events: tuple[When, ...]
     start: State
+    on: str | None
+    weights: tuple[Column, Column] | None
     _states: tuple[State, ...]
     _slow = True
 
-    def __init__(self, events: Iterable[When], start: State = "live") -> None:
+    def __init__(
+        self,
+        events: Iterable[When],
+        start: State = "live",
+        *,
+        on: Literal["min", "max", "basket"] | None = None,
+        weights: Pair | None = None,
+    ) -> None:
         if not isinstance(events, Iterable) or isinstance(events, str):
             raise TypeError(f"events must be a list of When and Choice, got {events!r:.80}")
         listed = _listed(events)
         if (start := state_name("start", start)) == END:
             raise ValueError("start must not be 'end': a claim that has ended is worth nothing")
-        self._set(events=listed, start=start, _states=ordered_states(listed, start))
+        self._set(events=listed, start=start, **_underlying(on, weights), _states=ordered_states(listed, start))
 
     @property
     def expiry(self) -> Column:
@@ -70,15 +83,20 @@ class Claim(OneAsset):
     def _scale(self, market: Any) -> Column:
         """The spot, unless the payments are in quite other units."""
         payments: Column = 0.0
+        spot = market.spot
+        if self.on and self.weights:
+            spot = UNDERLYINGS[self.on](spot[0] * self.weights[0], spot[1] * self.weights[1])
         for event in self.events:
             count = len(event.dates) if isinstance(event.dates, tuple) else 1
-            payments = payments + count * (abs(event.cash) + abs(event.shares) * market.spot)
-        payments = np.where(payments > 0, payments, market.spot)
-        return np.clip(market.spot, payments / 1e3, payments * 100)[()]
+            payments = payments + count * (abs(event.cash) + abs(event.shares) * spot)
+        payments = np.where(payments > 0, payments, spot)
+        return np.clip(spot, payments / 1e3, payments * 100)[()]
 
     def _rules(self, market: Any) -> Iterator[Rule]:
         for k, event in enumerate(self.events):
             yield from event._rules(f"events[{k}]")
+        for k, weight in enumerate(self.weights or ()):
+            yield positive(f"weights[{k}]", weight)
 
     def _problem(self, spot: Column) -> Problem:
         numbering: dict[State | None, Any] = {state: k for k, state in enumerate(self._states)}
@@ -96,7 +114,24 @@ class Claim(OneAsset):
     def __repr__(self) -> str:
         from fdx._contracts.term_sheet import term_sheet
 
-        return term_sheet(self.events, self.start)
+        sheet = term_sheet(self.events, self.start)
+        if self.weights is None:
+            return sheet
+        return f"{sheet}\nThe spot is the {self.on} of two assets, with weights {_show(self.weights)}"
+
+
+def _underlying(on: object, weights: Pair | None) -> dict[str, Any]:
+    if on is None:
+        if weights is not None:
+            raise ValueError("weights has no meaning here: it needs `on`, which makes the claim one on two assets")
+        return {"on": None, "weights": None}
+    if callable(on) or (isinstance(on, str) and on == "spread"):
+        raise ValueError(
+            f"on must be one of {tuple(UNDERLYINGS)} for a Claim, whose events need a spot that stays positive and "
+            "doubles when both assets do. A TwoAsset takes a spread or a function"
+        )
+    both = (1.0, 1.0) if weights is None else pair("weights", weights)
+    return {"on": word("on", on, tuple(UNDERLYINGS)), "weights": both}
 
 
 def _listed(events: Iterable[When]) -> tuple[When, ...]:

@@ -11,6 +11,7 @@ from fdx._breaks import find_breaks
 from fdx._curves import LocalVol
 from fdx._engine.functions import check_pointwise, evaluate
 from fdx._engine.piecewise import Piecewise, fit
+from fdx._models import Heston
 from fdx._problem import Event, Function, Problem
 
 FARTHEST = 28.0  # in log spot: where only the march can tell how far the paths get, and how near to zero
@@ -133,7 +134,7 @@ def _fit_payoff(problem: Problem, market: Any, expiry: Array) -> Piecewise:
     local = isinstance(market.vol, LocalVol)
     deviation: Column = 0.2 * np.sqrt(expiry) if local else np.sqrt(market._variance(expiry))
     core = (7 + deviation) * deviation + abs(market._carry(expiry)) + 1e-3
-    up = np.full_like(core, FARTHEST) if local else np.minimum(3 * core + 2.5, 200)
+    up = np.full_like(core, FARTHEST) if local or isinstance(market.vol, Heston) else np.minimum(3 * core + 2.5, 200)
     down = np.maximum(up, FARTHEST * bool(market.dividends))
     low, high = np.floor(np.log2(spot) - down / np.log(2)).min(), np.ceil(np.log2(spot) + up / np.log(2)).max()
     check_pointwise("payoff", function, spot=spot[0] * np.exp(np.linspace(-1, 1, 16) * core[0] / 2))

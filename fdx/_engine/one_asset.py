@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from fdx._arguments import Array
-from fdx._dynamics import dynamics_of
+from fdx._dynamics import Dynamics, dynamics_of, dynamics_of_two
 from fdx._engine.chunks import Poll
 from fdx._engine.fitting import explain_gap, fit_functions, has_functions
 from fdx._engine.host import Host
 from fdx._engine.job import DEFAULT_TOL, Job
+from fdx._engine.planes import REFINED_FOR, plane_settings
 from fdx._engine.settings import check_moving_levels, check_sources, settings_for
 from fdx._kernels.binding import Bound
 from fdx._models import Heston
@@ -37,12 +38,13 @@ class OneAssetPricer:
         """`asked` names the Greeks to refine for, and so all those that need marches of their own."""
         self.asked, self.outputs = asked, OUTPUTS
         for greek in asked:
-            self.outputs += (greek, f"{greek}_error") if greek in BUMPED_GREEKS else ()
-        if isinstance(market.vol, Heston):
-            raise NotImplementedError("vol: there is no kernel for Heston")
+            self.outputs += (greek, f"{greek}_error") if greek not in FREE_GREEKS else ()
         if market.jumps is not None or market._defaults or "hazard_sensitivity" in asked:
             check_sources(method, contract._problem(market.spot), market)
             self.grain = 16
+        if isinstance(market.vol, Heston):
+            self.settings, self.grain = plane_settings(method, contract._problem(market.spot), market), 1
+            return
         self.settings = {} if method is None else settings_for(method, contract._problem(market.spot), market, asked)
         if self.settings or contract._slow:
             self.grain = 16
@@ -62,9 +64,12 @@ class OneAssetPricer:
             for spot in np.broadcast_to(job.market.spot, refused.shape)[refused][:1]:
                 explain_gap(payoff, problem.payoff, spot)
 
+    def dynamics(self, job: Job) -> Dynamics:
+        return dynamics_of(job.market)
+
     def bind(self, job: Job, problem: Any, host: Host | None, reach: tuple[float, float] = (0.0, 0.0)) -> Bound:
         """Without a host the book needs no Python to be priced, and so can have no function in it."""
-        dynamics, scale, settings = dynamics_of(job.market), job.contract._scale(job.market), self.settings
+        dynamics, scale, settings = self.dynamics(job), job.contract._scale(job.market), self.settings
         tol, stops = DEFAULT_TOL * scale if job.tol is None else job.tol, dynamics.vol_breaks
         if dynamics.vol_function or has_functions(problem):
             if host is None:
@@ -73,7 +78,7 @@ class OneAssetPricer:
                 host.vol_function, host.vol_breaks = dynamics.vol_function, stops
             if (good := ~np.isnan(np.broadcast_to(tol, job._shape))).any():
                 stops += tuple(fit_functions(problem, job.market, good))
-                check_moving_levels(problem, settings)
+                check_moving_levels(problem, settings if settings.get("textbook") else {})
             else:
                 problem.events, problem.payoff = [], None
         if settings.get("textbook"):  # its coefficients are constant between two dates
@@ -84,3 +89,18 @@ class OneAssetPricer:
             )
         legs = [problem] if settings.get("tree") or settings.get("keep_surface") else problem.legs()
         return Bound(job._shape[0] if job._shape else 1, legs, dynamics, tol, scale, stops, settings, host, reach)
+
+
+class PairPricer(OneAssetPricer):
+    """For a claim whose one spot is made of two assets."""
+
+    grain = 1
+
+    def __init__(self, method: Any, asked: tuple[str, ...], contract: Any, market: Any) -> None:
+        self.asked = (*asked, *(other for greek in asked for other in REFINED_FOR.get(greek, ())))
+        greeks = dict.fromkeys(("delta2", "gamma2", "cross_gamma", *(x for x in self.asked if x not in FREE_GREEKS)))
+        self.outputs = (*OUTPUTS, *greeks, *(f"{greek}_error" for greek in greeks))
+        self.settings = plane_settings(method, contract._problem(market.spot), market)
+
+    def dynamics(self, job: Job) -> Dynamics:
+        return dynamics_of_two(job.market, job.contract.on, job.contract.weights)

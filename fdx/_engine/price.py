@@ -12,17 +12,20 @@ from numpy.typing import ArrayLike
 from fdx._arguments import at_row, numbers, word
 from fdx._contracts.autocallable import Autocallable
 from fdx._contracts.base import Contract, OneAsset
+from fdx._contracts.claim import Claim
 from fdx._contracts.two_asset import TwoAsset
 from fdx._engine.job import Job
-from fdx._engine.one_asset import BUMPED_GREEKS, OneAssetPricer
+from fdx._engine.one_asset import BUMPED_GREEKS, OneAssetPricer, PairPricer
 from fdx._engine.one_asset import FREE_GREEKS as FREE_GREEKS
+from fdx._engine.planes import PAIR_GREEKS, pair_rules
 from fdx._engine.pricer import Pricer, run
 from fdx._engine.settings import method_rules
 from fdx._engine.two_asset.methods import rules as two_asset_rules
 from fdx._engine.two_asset.pricer import TwoAssetPricer
 from fdx._market import Market
 from fdx._method import PLANE_SCHEMES, Lattice, Method
-from fdx._result import Result
+from fdx._models import Heston
+from fdx._result import HESTON_GREEKS, NAMED_ONLY, Result
 from fdx._status import AccuracyWarning, Status
 from fdx._today import in_years
 from fdx._two_asset_market import TwoAssetMarket
@@ -99,11 +102,20 @@ def prepare(
         return job.checked(errors, two_asset_rules(two.method, contract, market), units_known), two
     if not isinstance(contract, OneAsset):
         raise TypeError(f"contract must be one of fdx's contracts, such as Vanilla, got {contract!r:.80}")
+    if getattr(contract, "on", None):
+        if not isinstance(market, TwoAssetMarket):
+            raise TypeError(f"market must be a TwoAssetMarket for a claim with on=, got {market!r:.80}")
+        both = PairPricer(method, _asked(greeks, PAIR_GREEKS), contract, market)
+        job = Job(contract, market, None if tol is None else numbers("tol", tol))
+        return job.checked(errors, pair_rules(contract, market), units_known), both
+    if isinstance(contract, Claim) and isinstance(market, TwoAssetMarket):
+        raise ValueError("on must be given for a Claim on two assets: it says what the events take for the spot")
     if not isinstance(market, Market):
         raise TypeError(f"market must be a Market for a {type(contract).__name__}, got {market!r:.80}")
     if isinstance(method, Method) and (method.scheme in PLANE_SCHEMES or method.corner):
         raise ValueError(f"corner and the schemes {PLANE_SCHEMES} are for two assets, got {method!r}")
-    pricer = OneAssetPricer(method, _asked(greeks, FREE_GREEKS + BUMPED_GREEKS), contract, market)
+    known = FREE_GREEKS + BUMPED_GREEKS + (HESTON_GREEKS if isinstance(market.vol, Heston) else ())
+    pricer = OneAssetPricer(method, _asked(greeks, known), contract, market)
     if market.vol is None:
         raise ValueError("vol must be given to price; a market without one is for implied_vol")
     job = Job(contract, market, None if tol is None else numbers("tol", tol))
@@ -144,6 +156,4 @@ def _asked(greeks: Any, known: tuple[str, ...]) -> tuple[str, ...]:
         return ()
     names = greeks if isinstance(greeks, Iterable) and not isinstance(greeks, str) else [greeks]
     asked = {word("greeks", name, (*known, "all")) for name in names}
-    return tuple(
-        name for name in known if name in asked or ("all" in asked and name not in ("yield_rho", "hazard_sensitivity"))
-    )
+    return tuple(name for name in known if name in asked or ("all" in asked and name not in NAMED_ONLY))

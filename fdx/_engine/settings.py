@@ -8,7 +8,8 @@ import numpy as np
 
 from fdx._arguments import Array, Column
 from fdx._curves import LocalVol
-from fdx._method import SCHEMES, Lattice, Method
+from fdx._engine.planes import has_plane
+from fdx._method import ADI_SCHEMES, SCHEMES, Lattice, Method
 from fdx._problem import END, SAME_DATE, Event, Problem
 from fdx._terms import Rule, Terms
 
@@ -46,6 +47,8 @@ def check_sources(method: Any, problem: Problem, market: Any) -> None:
     if getattr(method, "smoothing", None) == "black-scholes":
         raise ValueError(f"smoothing='black-scholes' has no meaning here: the formula does not cover {model}")
     if market.jumps is None:
+        return
+    if has_plane(market):  # its own checks are stricter
         return
     if isinstance(method, Method):
         nodes = method.nodes if isinstance(method.nodes, tuple) else range(1, 1 + (method.nodes or 9))
@@ -153,6 +156,8 @@ def _has_several_regions(problem: Problem) -> bool:
 def _scheme(method: Method, problem: Problem) -> str:
     moves = any(event.above_at or event.below_at for event in _continuous(problem))
     scheme = method.scheme or ("crank-nicolson" if method.rannacher is not None else "bdf2" if moves else "tr-bdf2")
+    if scheme in ADI_SCHEMES:
+        raise ValueError(f"scheme={scheme!r} has no meaning here: it is for Heston, and for a claim on two assets")
     if scheme not in SCHEMES:
         raise ValueError(f"scheme={scheme!r} has no meaning here: it is for two assets")
     return scheme

@@ -3,9 +3,11 @@ from fdx._kernels.book cimport Book, Clause, Column, Curve, Entries, EventTerms,
 
 cdef struct TermColumns:
     Column spot, vol, rate, div_yield, expiry, tol, scale
+    Column spot2, vol2  # without data for one asset
 
 
 cdef const Entries* kernels_for(Py_ssize_t rows) noexcept nogil
+cdef const Entries* kernels_for_book(const Book* book) noexcept nogil
 cdef void read_terms(const TermColumns* columns, Py_ssize_t row, Terms* terms) noexcept nogil
 cdef void read_event(const Book* book, Py_ssize_t row, const Clause* clause, EventTerms* terms) noexcept nogil
 
@@ -20,7 +22,7 @@ cdef class Bound:
     cdef dict schedules
     cdef object host
     cdef double* table
-    cdef Py_ssize_t offsets[32]
+    cdef Py_ssize_t offsets[40]
     cdef Py_ssize_t output_count
 
     cdef Column column(self, object value) except *
@@ -30,4 +32,5 @@ cdef class Bound:
     cdef int bind_leg(self, Leg* leg, Clause* clauses, object problem) except -1
     cdef int bind_dynamics(self, object dynamics, Column* columns) except -1
     cdef int bind_models(self, object dynamics) except -1
+    cdef int bind_second(self, object second) except -1
     cdef int bind_method(self, dict settings) except -1

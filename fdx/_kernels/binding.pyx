@@ -27,15 +27,20 @@ STATUSES = {
 cdef dict ACTIONS = {"pay": c.PAY, "holder": c.HOLDER, "issuer": c.ISSUER, "reset": c.RESET, "decay": c.DECAY}
 cdef dict DESTINATIONS = {None: c.STAY, "end": c.END}
 cdef dict DIVIDEND_MODELS = {"cash": c.CASH, "escrowed": c.ESCROWED, "proportional": c.PROPORTIONAL}
+cdef dict UNDERLYINGS = {"min": c.MINIMUM, "max": c.MAXIMUM, "basket": c.BASKET}
 cdef dict OPERATIONS = {"solve": c.SOLVE, "relax": c.RELAX, "step": c.STEP}
 cdef dict GREEKS = {
     "delta": c.DELTA, "gamma": c.GAMMA, "theta": c.THETA, "vega": c.VEGA, "rho": c.RHO, "yield_rho": c.YIELD_RHO,
-    "hazard_sensitivity": c.HAZARD_SENSITIVITY,
+    "hazard_sensitivity": c.HAZARD_SENSITIVITY, "delta2": c.DELTA2, "gamma2": c.GAMMA2, "cross_gamma": c.CROSS_GAMMA,
+    "vega2": c.VEGA2, "correlation_sensitivity": c.CORRELATION_SENSITIVITY, "v0_sensitivity": c.V0_SENSITIVITY,
+    "kappa_sensitivity": c.KAPPA_SENSITIVITY, "theta_sensitivity": c.THETA_SENSITIVITY,
+    "sigma_sensitivity": c.SIGMA_SENSITIVITY, "rho_sensitivity": c.CORRELATION_SENSITIVITY,
 }
 cdef dict WORDS = {
     "scheme": {
         "explicit": c.EXPLICIT, "implicit": c.IMPLICIT, "crank-nicolson": c.CRANK_NICOLSON, "tr-bdf2": c.TR_BDF2,
-        "bdf2": c.BDF2, "compact": c.COMPACT,
+        "bdf2": c.BDF2, "compact": c.COMPACT, "douglas": c.DOUGLAS, "craig-sneyd": c.CRAIG_SNEYD,
+        "modified-craig-sneyd": c.MODIFIED_CRAIG_SNEYD, "hundsdorfer-verwer": c.HUNDSDORFER_VERWER,
     },
     "tree": {"crr": c.CRR, "jarrow-rudd": c.JARROW_RUDD, "trinomial": c.TRINOMIAL},
     "boundary": {"dirichlet": c.DIRICHLET, "zero-gamma": c.ZERO_GAMMA, "skew": c.SKEW},
@@ -75,6 +80,11 @@ cdef const Entries* narrow_kernels = entries(NARROW_ISA)
 cdef const Entries* kernels_for(Py_ssize_t rows) noexcept nogil:
     """A workspace for the widest build does for any."""
     return narrow_kernels if rows <= NARROW_ROWS else kernels
+
+
+cdef const Entries* kernels_for_book(const Book* book) noexcept nogil:
+    """One plane fills the widest vectors."""
+    return kernels if c.has_plane(book) else kernels_for(book.rows)
 
 
 cdef class Workspace:
@@ -127,7 +137,7 @@ cdef class Bound:
             events += len(leg.events)
         cdef size_t structs = len(legs) * sizeof(Leg) + events * sizeof(Clause) + 2 * dividends * sizeof(Column)
         self.memory = <char*>PyMem_Calloc(
-            structs + (24 + 2 * len(legs) + 7 * events + 2 * dividends) * sizeof(double), 1
+            structs + (32 + 2 * len(legs) + 7 * events + 2 * dividends) * sizeof(double), 1
         )
         if not self.memory:
             raise MemoryError
@@ -148,6 +158,8 @@ cdef class Bound:
             book.recovers, book.recovery = True, self.column(legs[0].recovery)
         self.bind_dynamics(dynamics, <Column*>clauses)
         self.bind_models(dynamics)
+        if dynamics.second is not None:
+            self.bind_second(dynamics.second)
         if settings:
             self.bind_method(settings)
 
@@ -257,6 +269,14 @@ cdef class Bound:
             own.hazard_curve = self.curve(dynamics.hazard_curve)
         return 0
 
+    cdef int bind_second(self, object second) except -1:
+        cdef Book* book = &self.book
+        self.terms.spot2, self.terms.vol2 = self.column(second.spot), self.column(second.vol)
+        book.dynamics.div_yield2 = self.column(second.div_yield)
+        book.dynamics.correlation, book.on = self.column(second.correlation), UNDERLYINGS[second.on]
+        book.weights[0], book.weights[1] = self.column(second.weights[0]), self.column(second.weights[1])
+        return 0
+
     cdef int bind_method(self, dict settings) except -1:
         cdef Method* m = &self.book.method
         cdef dict given = {name: WORDS[name][value] if name in WORDS else value for name, value in settings.items()}
@@ -280,7 +300,7 @@ cdef class Bound:
         cdef bint usual = size == USUAL_SIZE
         cdef Py_ssize_t count, k
         self.table, self.output_count = <double*>layout_of(table, &count).data, len(outputs)
-        if count != self.output_count * self.book.rows or self.output_count > 32:
+        if count != self.output_count * self.book.rows or self.output_count > 40:
             raise ValueError("the table does not fit the book")
         for k in range(self.output_count):
             self.offsets[k] = OUTPUTS[outputs[k]]
@@ -290,7 +310,7 @@ cdef class Bound:
         cdef Workspace workspace = idle.pop() if usual and idle else Workspace(size)
         try:
             with nogil:
-                kernels_for(self.book.rows).price(&self.book, workspace.memory)
+                kernels_for_book(&self.book).price(&self.book, workspace.memory)
         finally:
             if usual and len(idle) < KEPT_WORKSPACES:
                 idle.append(workspace)
@@ -301,6 +321,8 @@ cdef void read_terms(const TermColumns* columns, Py_ssize_t row, Terms* terms) n
     terms.rate, terms.div_yield = cell(&columns.rate, row), cell(&columns.div_yield, row)
     terms.tol, terms.scale = cell(&columns.tol, row), cell(&columns.scale, row)
     terms.reach_down = terms.reach_up = 0
+    if columns.spot2.data:
+        terms.spot2, terms.vol2 = cell(&columns.spot2, row), cell(&columns.vol2, row)
 
 
 cdef void read_row(const Book* book, Py_ssize_t row, Terms* terms) noexcept nogil:

@@ -16,11 +16,15 @@ cdef enum:
 cdef enum DividendModel:
     CASH, ESCROWED, PROPORTIONAL
 
+cdef enum Underlying:
+    ONE_ASSET, MINIMUM, MAXIMUM, BASKET
+
 cdef enum JumpModel:
     NO_JUMPS, MERTON, KOU
 
 cdef enum Scheme:
     EXPLICIT, IMPLICIT, CRANK_NICOLSON, TR_BDF2, BDF2, COMPACT, BDF3, PADE, SDIRK2
+    DOUGLAS, CRAIG_SNEYD, MODIFIED_CRAIG_SNEYD, HUNDSDORFER_VERWER  # for planes
 
 cdef enum Tree:
     NO_TREE, CRR, JARROW_RUDD, TRINOMIAL
@@ -38,7 +42,10 @@ cdef enum Placement:
     AS_PRESCRIBED, ON_NODE, MIDWAY
 
 cdef enum Greek:
-    DELTA, GAMMA, THETA, VEGA, RHO, YIELD_RHO, HAZARD_SENSITIVITY  # from VEGA on, each needs marches of its own
+    DELTA, GAMMA, THETA
+    DELTA2, GAMMA2, CROSS_GAMMA  # for two assets
+    VEGA, RHO, YIELD_RHO, HAZARD_SENSITIVITY  # from VEGA on, each needs marches of its own
+    VEGA2, CORRELATION_SENSITIVITY, V0_SENSITIVITY, KAPPA_SENSITIVITY, THETA_SENSITIVITY, SIGMA_SENSITIVITY
     GREEK_COUNT
 
 
@@ -105,6 +112,7 @@ cdef struct Dynamics:
     VolTable table
     bint heston
     Column v0, kappa, theta, sigma, rho
+    Column div_yield2, correlation  # for two assets
     int jumps
     Column intensity, mean, stdev, p_up, mean_up, mean_down
     bint defaults
@@ -119,6 +127,7 @@ cdef struct Dynamics:
 cdef struct Terms:
     # What one row has besides its events.
     double spot, vol, rate, div_yield, expiry
+    double spot2, vol2  # for two assets
     double hazard  # the kernels read this one themselves, and add it to `rate`
     double tol, scale  # `scale` is the amount of which the default tolerance is a fraction
     double reach_down, reach_up  # the least that the grid must cover, in log spot
@@ -147,6 +156,8 @@ cdef struct Book:
 
     int leg_count
     const Leg* legs
+    int on  # what the events take for the spot. Of two assets, each is first multiplied by its weight.
+    Column weights[2]
     Piecewise payoff  # a function of the spot, for the events that pay it
     Numbers stops  # times at which a function has a kink or a jump, and a step must end
     bint defers  # some event does
@@ -181,6 +192,11 @@ cdef struct Entries:
     size_t (*systems_size)(size_t n) noexcept nogil
     int (*run)(const Systems*, void*) except -1 nogil
     double (*average)(double, double, double, double, double, bint) noexcept nogil
+
+
+cdef inline bint has_plane(const Book* book) noexcept nogil:
+    """Whether its grids have a second factor."""
+    return book.dynamics.heston or book.on
 
 
 cdef inline double cell(const Column* column, Py_ssize_t row) noexcept nogil:

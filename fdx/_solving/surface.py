@@ -11,6 +11,7 @@ from fdx._curves import LocalVol, accrued
 from fdx._engine.functions import evaluate
 from fdx._engine.job import Job
 from fdx._engine.one_asset import OUTPUTS, OneAssetPricer
+from fdx._engine.planes import has_plane
 from fdx._problem import SAME_DATE, Problem
 from fdx._solving.events import Mask, dates_of, free_today, happens, levels_today, plain_options
 from fdx._solving.recorder import MOST_TIMES, Recorder
@@ -35,6 +36,8 @@ class Surface:
 def surface_of(job: Job, method: Any) -> Surface:
     """A method's own grid is shown whole. fdx's own reaches well beyond the part that is shown."""
     market, problem = job.market, job.contract._problem(job.market.spot)
+    if has_plane(market):
+        raise ValueError("vol: a solution has no arrays over two factors; `at` prices any spots")
     deviation = _deviation(job)
     low, high = _shown(problem, market, deviation)
     start = job._replace(market=market._replace(spot=_clear_of_barriers(problem, market.spot, deviation)))

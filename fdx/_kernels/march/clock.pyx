@@ -69,6 +69,7 @@ cdef void load_interval(March* m, int date) noexcept nogil:
         followed = oriented_rates(&task.frame, rates if shape.kernel == LATTICE else later.rates)
         set_lane(&m.equation.length, i, length)
         set_lane(&m.equation.half_variance, i, rates.variance / 2)
+        followed.variance *= task.layout.follows[1]
         set_lane(
             &m.equation.velocity, i,
             task.layout.follows[0] * (followed.rate - followed.div_yield - followed.variance / 2)

@@ -57,8 +57,10 @@ cdef inline bint stage_is_new(March* m, const Stage* stage) noexcept nogil:
 
 cdef inline int finish_step(March* m, const Stage* stage) except -1 nogil:
     m.clock.steps_taken += 1
-    if not m.book.method.keep_surface:
-        return 0
+    return record_step(m, stage) if m.book.method.keep_surface else 0
+
+
+cdef int record_step(March* m, const Stage* stage) except -1 nogil:
     cdef const Date* later = &m.grid.tasks[0].row.dates[m.clock.date]
     cdef double time = (later - 1).time
     if stage.step < m.clock.steps - 1:

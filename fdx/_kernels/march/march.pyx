@@ -10,9 +10,7 @@ cdef int march(March* m, int lanes) except -1 nogil:
     cdef const Task* task = m.solves[0].task
     cdef char* start = m.workspace.unused
     cdef int steps = 0, k, i
-    m.grid.lanes, m.grid.shape, m.clock.later.discount = lanes, &m.shape, splat(1)
-    m.diagnostics.load = m.diagnostics.negative = m.diagnostics.iterations = splat(0)
-    m.diagnostics.failed = m.diagnostics.erratic = splat(0)
+    start_march(m, lanes)
     for k in range(max(task.part_count, 1) - 1, -1, -1):
         for i in range(LANES):
             m.solves[i] = m.solves[i if i < lanes else 0]
@@ -29,6 +27,12 @@ cdef int march(March* m, int lanes) except -1 nogil:
         pass_date(m, 0)
     give_back(&m.workspace, start)
     return 0
+
+
+cdef inline void start_march(March* m, int lanes) noexcept nogil:
+    m.grid.lanes, m.grid.shape, m.clock.later.discount, m.first_line = lanes, &m.shape, splat(1), 0
+    m.diagnostics.load = m.diagnostics.negative = m.diagnostics.iterations = splat(0)
+    m.diagnostics.failed = m.diagnostics.erratic = splat(0)
 
 
 cdef int march_part(March* m) except -1 nogil:

@@ -17,29 +17,33 @@ cdef struct Window:
 cdef void read_lanes(March* m) noexcept nogil:
     cdef int states = m.grid.tasks[0].row.leg.state_count, state, i
     cdef Worth* worths = <Worth*>reserve(&m.workspace, m.grid.lanes * states * sizeof(Worth))
-    cdef const Row* row
-    cdef Reading* reading
-    cdef Point today = Point(0, 0, 1, True)
     for state in range(m.shape.first_state, m.shape.last_state + 1):
         read_state(m, state, worths + state, states)
     for i in range(m.grid.lanes):
-        row, reading = &m.solves[i].task.row, m.solves[i].reading
-        today.time = within_interval(row, 1, 0)
-        today.spot = row.terms.spot
-        today.discount = lane(m.clock.later.discount, i)
-        apply_running(row, 1, &today, worths + i * states)
-        if row.dates[0].entry_count > (row.event_count == 1 and runs_in(row.events, 1)):
-            today.time = 0
-            apply_date(row, 0, &today, worths + i * states)
-        reading.worth, reading.steps = worths[i * states + row.start], m.clock.steps_taken
-        reading.load, reading.iterations = lane(m.diagnostics.load, i), lane(m.diagnostics.iterations, i)
-        reading.erratic, reading.status = lane(m.diagnostics.erratic, i) > 0, OK
-        if reading.load > 1 + 1e-9:
-            reading.status = UNSTABLE
-        elif lane(m.diagnostics.failed, i) or m.interpreters[i].overflowed:
-            reading.status = NOT_CONVERGED
-        elif lane(m.diagnostics.negative, i) < -1e-14:
-            reading.status = NEGATIVE_WEIGHTS
+        finish_reading(m, i, worths + i * states)
+
+
+cdef inline void finish_reading(March* m, int i, Worth* worths) noexcept nogil:
+    """From the worth of each state on one lane, before today's events."""
+    cdef const Row* row = &m.solves[i].task.row
+    cdef Reading* reading = m.solves[i].reading
+    cdef Point today = Point(0, 0, 1, True)
+    today.time = within_interval(row, 1, 0)
+    today.spot = row.terms.spot
+    today.discount = lane(m.clock.later.discount, i)
+    apply_running(row, 1, &today, worths)
+    if row.dates[0].entry_count > (row.event_count == 1 and runs_in(row.events, 1)):
+        today.time = 0
+        apply_date(row, 0, &today, worths)
+    reading.worth, reading.steps = worths[row.start], m.clock.steps_taken
+    reading.load, reading.iterations = lane(m.diagnostics.load, i), lane(m.diagnostics.iterations, i)
+    reading.erratic, reading.status = lane(m.diagnostics.erratic, i) > 0, OK
+    if reading.load > 1 + 1e-9:
+        reading.status = UNSTABLE
+    elif lane(m.diagnostics.failed, i) or m.interpreters[i].overflowed:
+        reading.status = NOT_CONVERGED
+    elif lane(m.diagnostics.negative, i) < -1e-14:
+        reading.status = NEGATIVE_WEIGHTS
 
 
 cdef void read_state(March* m, int state, Worth* worths, int stride_of_lanes) noexcept nogil:

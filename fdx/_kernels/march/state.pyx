@@ -10,6 +10,7 @@ cdef enum:
 cdef struct Reading:
     # What a march finds at today's spot, for the part of the claim that is on the grid.
     Worth worth
+    double across[3]  # for two assets: see `at_fixed_spot`
     double load, iterations  # see `Diagnostics`
     int status, steps
     bint erratic
@@ -59,6 +60,7 @@ cdef struct March:
     Shape shape
     Grid grid
     Layer* layers  # one for each state
+    int first_line  # of those, on a plane
     Clock clock
     Equation equation
     Constraints constraints

@@ -38,7 +38,7 @@ cdef void set_bounds(Task* task, const Outline* outline) noexcept nogil:
     limits.bounds = Span(bounds.low * growth, bounds.high * growth)
     if task.frame.escrowed and outline.has_levels:
         limits.bounds = Span(-INFINITY, INFINITY)
-    for e in range(row.event_count):
+    for e in range(row.event_count if not row.book.on else 0):
         event = &row.events[e]
         if event.live:
             if not is_plain_option(event) or fabs(event.terms.shares) != 1 or limits.convex == -event.terms.shares:

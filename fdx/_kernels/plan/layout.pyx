@@ -113,7 +113,7 @@ cdef bint place_nodes(Task* task, const Outline* outline, Span domain) noexcept 
     if marks > 2 and (binding or task.shape.pins):
         return False
     layout.offset = 0.5 * (method.placement == MIDWAY)
-    if method.placement == AS_PRESCRIBED and (dated or (task.shape.decays and task.shape.scheme != SDIRK2)):
+    if method.placement == AS_PRESCRIBED and (dated or (task.shape.decays and not averages_decay(&task.shape))):
         layout.offset = 0.5
     if not (marks or dated):
         levels.low = levels.high = 0 if method.placement == AS_PRESCRIBED else strike_within(outline, domain)

@@ -8,6 +8,8 @@ from fdx._kernels.book cimport HAZARD_SENSITIVITY, RHO, VEGA, YIELD_RHO, Curve, 
 cdef struct Bump:
     # What a Greek adds to the market. `rate` includes `hazard`, here and in `Rates`.
     double vol, rate, div_yield, hazard
+    double size
+    int greek
 
 cdef struct Rates:
     # Means over a stretch of time. A bump b of the volatility adds b (vol_slope + b) to the variance.
@@ -16,7 +18,8 @@ cdef struct Rates:
 
 cdef inline Bump bump_of(int greek, double size) noexcept nogil:
     cdef double hazard = size * (greek == HAZARD_SENSITIVITY)
-    return Bump(size * (greek == VEGA), size * (greek == RHO) + hazard, size * (greek == YIELD_RHO), hazard)
+    cdef double rate = size * (greek == RHO) + hazard
+    return Bump(size * (greek == VEGA), rate, size * (greek == YIELD_RHO), hazard, size, greek)
 
 
 cdef inline Bump no_bump() noexcept nogil:

@@ -5,7 +5,7 @@ from libc.string cimport memset
 
 from fdx._kernels.book cimport (
     ANY_STATE, BARRIER, DECAY, DIRICHLET, END, ESCROWED, HOLDER, ISSUER, MIRROR, PAY, RESET, Book, Clause, EventTerms,
-    Method,
+    Method, has_plane,
 )
 
 
@@ -111,7 +111,7 @@ cdef void choose_frame(Task* task) noexcept nogil:
             resets |= event.clause.action == RESET
             watched |= is_continuous(event) and has_level(event)
     task.frame = Frame(row.terms.spot, 1, False)
-    if (own and calls and not puts and not book.payoff.count) or (resets and not book.method.tree):
+    if (own and calls and not (puts or book.payoff.count or has_plane(book))) or (resets and not book.method.tree):
         task.frame.power = -1
     if book.dynamics.dividend_model == ESCROWED and task.life.cash and own and not book.method.keep_surface:
         if not (watched or book.dynamics.local_vol or book.payoff.count):

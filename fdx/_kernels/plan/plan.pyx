@@ -2,7 +2,9 @@
 
 from libc.math cimport INFINITY, NAN, exp, sqrt
 
-from fdx._kernels.book cimport GREEK_COUNT, INVALID_INPUT, PAY, TOL_NOT_MET, Book, EventTerms, Method, Outcome
+from fdx._kernels.book cimport (
+    GREEK_COUNT, INVALID_INPUT, PAY, TOL_NOT_MET, Book, EventTerms, Method, Outcome, has_plane,
+)
 
 
 cdef struct Room:
@@ -71,14 +73,18 @@ cdef int plan(Task* task, Workspace* workspace, Host* host, Outcome* outcome) ex
         follow_jumps(task)
     if book.payoff.count:
         follow_payoff(task)
+    cdef double beyond = follow_heston(task) if book.dynamics.heston and task.life.variance > 0 else 0
     if not task.life.variance <= 400.001 or (book.payoff.count and not payoff_is_defined(task)):
         outcome[0] = failure(INVALID_INPUT)
         return 0
     if priced_as_limit(task, workspace, outcome):
         return 0
-    simplify(task, workspace, &escape)
+    if book.on:
+        take_coordinate(task)
+    else:
+        simplify(task, workspace, &escape)
     plan_grid(task)
-    task.convergence.unseen += escape
+    task.convergence.unseen += escape + beyond
     return 1
 
 
@@ -118,6 +124,15 @@ cdef void simplify(Task* task, Workspace* workspace, double* escape) noexcept no
         set_forward_apart(task)
 
 
+cdef void take_coordinate(Task* task) noexcept nogil:
+    """A spot that is made of two assets has no forward of its own, and so no event can be simplified."""
+    choose_coordinate(task)
+    lay_life(task)
+    task.life.idle[0] = task.life.idle[1] = False
+    task.scale.deviation = sqrt(task.life.variance)
+    task.limits.exercise, task.scale.size = exercise_today(&task.row), size_of(task)
+
+
 cdef void plan_grid(Task* task) noexcept nogil:
     cdef Row* row = &task.row
     cdef Outline outline
@@ -133,7 +148,9 @@ cdef void plan_grid(Task* task) noexcept nogil:
             add_returns(row, outline.floor)
         if row.own_date_count:
             lay_life(task)
-    if splits_life(task, &outline):
+    if has_plane(row.book):
+        lay_out_plane(task, &outline)
+    elif splits_life(task, &outline):
         plan_parts(task, &outline, <PartRoom*>(task.parts + <int>MOST_PARTS))
     else:
         lay_out(task, &outline)

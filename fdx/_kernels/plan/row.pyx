@@ -1,6 +1,6 @@
 # One leg of one row: its terms, its events and its dates.
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 
 from fdx._kernels.book cimport (
     ANY_STATE, DECAY, END, HAZARD_SENSITIVITY, HOLDER, ISSUER, STAY, Book, Clause, Dynamics, EventTerms, Leg, Terms,
@@ -47,6 +47,8 @@ cdef struct Row:
     const Leg* leg
     Py_ssize_t index
     JumpLaw jumps
+    Heston heston
+    Pair pair
     bint defaults, has_sources  # it has a hazard, or is asked how one would matter; that, or it has jumps
     double recovery
     Linear final  # paid at expiry whatever happens, in cash and shares. It stays off the grid.
@@ -77,6 +79,11 @@ cdef bint read_row(Row* row) noexcept nogil:
     cdef int e
     book.read(book, row.index, &row.terms)
     read_models(row)
+    if book.dynamics.heston:
+        row.heston = read_heston(&book.dynamics, row.index)
+        row.terms.vol = sqrt(mean_variance(&row.heston, terms.expiry))
+    elif book.on:
+        sound = read_pair(book, row.index, &row.terms, &row.pair)
     row.final = Linear(cell(&row.leg.final_cash, row.index), cell(&row.leg.final_shares, row.index))
     row.start, row.first_state, row.last_state = row.leg.start, 0, row.leg.state_count - 1
     row.event_count, row.own_date_count = row.leg.clause_count, 0

@@ -8,12 +8,10 @@ from fdx._kernels.book cimport (
 )
 
 
-cdef void choose_scheme(Task* task, const Outline* outline, bint irregular) noexcept nogil:
-    """`irregular` says that no smooth grid has a node on every mark."""
+cdef inline void start_shape(Task* task, const Outline* outline) noexcept nogil:
+    """What the problem and the market decide, whatever the scheme."""
     cdef const Book* book = task.row.book
-    cdef const Method* method = &book.method
     cdef Shape* shape = &task.shape
-    cdef Convergence* convergence = &task.convergence
     memset(shape, 0, sizeof(Shape))
     shape.leg, shape.first_state, shape.last_state = task.row.leg - book.legs, task.row.first_state, task.row.last_state
     shape.intervals = task.row.date_count - 1
@@ -21,6 +19,15 @@ cdef void choose_scheme(Task* task, const Outline* outline, bint irregular) noex
     shape.edges[1] = outline.edge_kinds[1]
     shape.obstacles, shape.pins, shape.decays = outline.obstacles > 0, outline.pins, outline.penalty > 0
     shape.jumps, shape.defaults = intensity_of(&task.row.jumps) > 0, task.row.defaults
+
+
+cdef void choose_scheme(Task* task, const Outline* outline, bint irregular) noexcept nogil:
+    """`irregular` says that no smooth grid has a node on every mark."""
+    cdef const Book* book = task.row.book
+    cdef const Method* method = &book.method
+    cdef Shape* shape = &task.shape
+    cdef Convergence* convergence = &task.convergence
+    start_shape(task, outline)
     shape.varying = book.dynamics.local_vol
     shape.varying |= book.dynamics.dividend_model == ESCROWED and task.life.cash > 0 and not task.frame.escrowed
     shape.kernel, shape.smoothing, convergence.order, convergence.step_factor = GENERAL, HIGH_ORDER, 2, 2

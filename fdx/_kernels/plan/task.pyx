@@ -3,14 +3,14 @@
 from libc.math cimport asinh, exp, log, sqrt
 from libc.stdint cimport uint64_t
 
-from fdx._kernels.book cimport ESCROWED, Book, Method
+from fdx._kernels.book cimport ESCROWED, SDIRK2, Book, Method, has_plane
 
 cdef enum:
     MOST_CELLS = 32768  # that refinement may reach
     MOST_PARTS = 5
 
 cdef enum Kernel:
-    UNIFORM, UNIFORM_WITH_FLOOR, GENERAL, LATTICE
+    UNIFORM, UNIFORM_WITH_FLOOR, GENERAL, LATTICE, PLANE
 
 cdef enum Spacing:
     EVEN, MAPPED, IRREGULAR  # in log X; in a smooth function of it; or neither
@@ -52,6 +52,15 @@ cdef struct Layout:
     int mark_count
     double slack  # a mark stands for any level this near
 
+cdef struct Lines:
+    # Of a plane. On level 0, line k has a second factor of `centre + width * sinh(anchor + (k - index) * step)`.
+    int count
+    double anchor, index, step, centre, width
+    # For two assets.
+    bint kinked  # the line at the anchor is where they change places
+    bint aligned  # X is the claim's spot on every line
+    double share  # or else it is the first asset to this power, times the second to the rest
+
 cdef struct Convergence:
     int order
     int step_factor  # from one level to the next
@@ -81,6 +90,7 @@ cdef struct Task:
     Frame frame
     Shape shape  # on level 0
     Layout layout
+    Lines lines
     Convergence convergence
     Limits limits
     Part part
@@ -90,6 +100,11 @@ cdef struct Task:
 
 cdef inline bint one_grid(const Method* method) noexcept nogil:
     return method.nodes or method.steps
+
+
+cdef inline bint averages_decay(const Shape* shape) noexcept nogil:
+    """Whether the levels of a decay lie on nodes, which take the mean over their cells."""
+    return shape.scheme == SDIRK2 or shape.kernel == PLANE
 
 
 cdef inline uint64_t scrambled(uint64_t hash, const void* data, size_t size) noexcept nogil:
@@ -134,7 +149,7 @@ cdef inline bint is_steady(const Task* task) noexcept nogil:
     cdef const Book* book = task.row.book
     if has_curves(&book.dynamics) or book.dynamics.local_vol or book.payoff.count or task.row.has_sources:
         return False
-    return not pays_dividends(&task.life)
+    return not (pays_dividends(&task.life) or has_plane(book))
 
 
 cdef inline double lowest_spot(const Task* task, double distance) noexcept nogil:

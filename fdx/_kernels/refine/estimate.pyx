@@ -27,7 +27,9 @@ cdef inline double spread(const Task* task, bint rough, Levels levels) noexcept 
     )
     if rough:
         return larger(1.5 * disagreement, larger(change / 2, fabs(levels.middle - levels.coarse) / 8))
-    if task.shape.scheme == SDIRK2:  # extrapolation removes nearly all of its error
+    if task.shape.kernel == PLANE and not (task.shape.obstacles or task.layout.mark_count):
+        return larger(disagreement * 0.5, change / 20)
+    if task.shape.scheme == SDIRK2 or task.shape.kernel == PLANE:  # extrapolation removes nearly all of its error
         return larger(disagreement, change / 10)
     return larger(disagreement / 2, change / ((1 << order) - 1))
 
@@ -75,6 +77,8 @@ cdef inline double work_on(const Task* task, int level) noexcept nogil:
         return INFINITY
     cdef double jumps = 4 + task.row.jumps.normal * ldexp(shape.cells, level) / 32  # only Kou's have a linear cost
     jumps *= shape.jumps * (1 if shape.spacing == EVEN else 4)
+    if shape.kernel == PLANE:
+        return steps * nodes * ldexp(task.lines.count, level) / 8 * (jumps / 2 + PLANE_WORK)
     return stages_a_step(shape.scheme) * steps * nodes * (jumps + (GENERAL_WORK if shape.kernel == GENERAL else 1))
 
 
@@ -90,6 +94,8 @@ cdef bint can_refine(const Task* task, int level) noexcept nogil:
     cdef size_t arrays = (
         arrays_for(shape.last_state - shape.first_state + 1, shape.kernel == GENERAL) + shape.jumps * JUMP_ARRAYS
     )
+    if shape.kernel == PLANE:
+        arrays += plane_arrays(shape) * ((task.lines.count << (level + 1)) // 8)
     if cells > MOST_CELLS or room_for(arrays, cells + 1) > march_room(task.row.leg.state_count):
         return False
     if task.row.book.method.keep_surface and cells > 2048 and level >= 2:

@@ -2,7 +2,10 @@
 
 from libc.math cimport fabs, sqrt
 
-from fdx._kernels.book cimport DELTA, GAMMA, GREEK_COUNT, THETA, VEGA
+from fdx._kernels.book cimport (
+    CORRELATION_SENSITIVITY, CROSS_GAMMA, DELTA, DELTA2, GAMMA, GAMMA2, GREEK_COUNT, KAPPA_SENSITIVITY,
+    SIGMA_SENSITIVITY, THETA, VEGA, VEGA2,
+)
 
 cdef enum:
     BUMPED = GREEK_COUNT - VEGA  # how many Greeks need marches of their own
@@ -26,11 +29,32 @@ cdef inline bint needs_wide_bumps(const Task* task) noexcept nogil:
 cdef inline double bump_fraction(const Task* task) noexcept nogil:
     """Of the volatility. A small one is for a one-sided difference, and must rise above rounding, or a floor's
     steps."""
-    return 1e-2 if needs_wide_bumps(task) else 1e-4 if task.shape.obstacles or task.shape.intervals > 1 else 2e-6
+    if needs_wide_bumps(task):
+        return 1e-2
+    return 1e-4 if task.shape.obstacles or task.shape.intervals > 1 or task.shape.kernel == PLANE else 2e-6
+
+
+cdef double unit_of(const Task* task, int greek) noexcept nogil:
+    """A change of a plane's parameter that matters about as much as doubling the volatility."""
+    cdef double expiry = task.row.terms.expiry, vol = task.scale.deviation / sqrt(expiry)
+    if greek == CORRELATION_SENSITIVITY:
+        return 0.5
+    if greek == KAPPA_SENSITIVITY:
+        return task.row.heston.kappa + 1 / expiry
+    if greek == SIGMA_SENSITIVITY:
+        return task.row.heston.sigma + vol / sqrt(memory_of(&task.row.heston, expiry))
+    return vol if greek == VEGA2 else vol * vol
+
+
+cdef inline int kind_of(int greek) noexcept nogil:
+    """The Greek of one asset that has the same units."""
+    return DELTA if greek == DELTA2 else GAMMA if greek in (GAMMA2, CROSS_GAMMA) else greek
 
 
 cdef Bump bump_for(const Task* task, int greek, double direction) noexcept nogil:
     cdef double size = bump_fraction(task) * direction, expiry = task.row.terms.expiry, deviation = task.scale.deviation
+    if greek >= VEGA2:
+        return bump_of(greek, size * unit_of(task, greek))
     if greek == VEGA:
         return bump_of(VEGA, size * deviation / sqrt(expiry))
     size *= clamp(deviation, smaller(1e-4, 1e3 * deviation), 0.5) / larger(expiry, 0.1)
@@ -38,18 +62,16 @@ cdef Bump bump_for(const Task* task, int greek, double direction) noexcept nogil
     return bump_of(greek, size)
 
 
-cdef inline double size_of_bump(Bump bump) noexcept nogil:
-    return bump.vol + bump.rate + bump.div_yield
-
-
 cdef Levels greek_on_levels(const Task* task, int greek, const Reading* r, const Bumps* bumps) noexcept nogil:
     """Bumped marches use the same grids, so that their errors cancel."""
     cdef double found[3]
-    cdef double size = size_of_bump(bump_for(task, greek, 1)) if greek >= VEGA else 0
+    cdef double size = bump_for(task, greek, 1).size if greek >= VEGA else 0
     cdef int k
     for k in range(3):
-        if greek < VEGA:
+        if greek <= THETA:
             found[k] = r[k].worth.delta if greek == DELTA else r[k].worth.gamma if greek == GAMMA else r[k].worth.theta
+        elif greek < VEGA:
+            found[k] = r[k].across[greek - DELTA2]
         elif needs_wide_bumps(task):
             found[k] = (bumps[greek - VEGA].up[k].worth.value - bumps[greek - VEGA].down[k].worth.value) / (2 * size)
         else:
@@ -61,6 +83,9 @@ cdef inline double natural_size(const Task* task, int greek) noexcept nogil:
     """What a Greek would be at the money, for a claim that bends this much."""
     cdef double spot = task.row.terms.spot, expiry = task.row.terms.expiry, length = smaller(task.scale.deviation, 1)
     cdef double size = task.scale.size * spot
+    if greek >= VEGA2:
+        return size / unit_of(task, greek)
+    greek = kind_of(greek)
     if greek <= GAMMA:
         return size / (spot * length) if greek == DELTA else size / (spot * length) ** 2
     return (
@@ -79,10 +104,10 @@ cdef double greek_error(
     """The part that refinement can reduce."""
     cdef const Worth* fine = &r[0].worth
     cdef bint near = fine.near_boundary or r[1].worth.near_boundary, mixed = fine.settled != r[1].worth.settled
-    cdef bint rough = is_rough(task, level, r) or near or mixed or (task.shape.obstacles and greek != DELTA)
+    cdef bint rough = is_rough(task, level, r) or near or mixed or (task.shape.obstacles and kind_of(greek) != DELTA)
     cdef double error = spread(task, rough, levels) * task.convergence.caution
     if near or fine.doubt:  # the spot may be on the other side of an exercise boundary
-        error += doubt_of_side(task, greek, fine, levels.fine, fabs(fine.value - r[1].worth.value))
+        error += doubt_of_side(task, kind_of(greek), fine, levels.fine, fabs(fine.value - r[1].worth.value))
     return error
 
 
@@ -102,17 +127,31 @@ cdef double unseen_in_greek(
     """The part that it cannot: from cutting the grid short, from rounding, and from the size of a bump."""
     cdef double spot = task.row.terms.spot, noise = rounding(task, level, r[0].worth.value), size, bend
     cdef double error = natural_size(task, greek) * task.convergence.unseen / task.scale.size * share_for_greeks(task)
-    error *= reach_for(task) ** (2 if greek in (GAMMA, THETA, VEGA) else 1)  # an edge's error is a steep Gaussian tail
+    error *= reach_for(task) ** (2 if kind_of(greek) in (GAMMA, THETA, VEGA) else 1)  # an edge's error is a steep tail
     if greek < VEGA:
         size = spacing_near_spot(task, level)
         noise /= spot * task.convergence.length
         noise += 1e-15 * (fabs(r[0].worth.value) + task.scale.size * spot) / (spot * size)
         if greek == THETA:
             return error + noise * spot / size * task.life.variance / task.row.terms.expiry
-        return error + (noise if greek == DELTA else noise / (spot * size))
-    size = size_of_bump(bump_for(task, greek, 1))
+        return error + (noise if kind_of(greek) == DELTA else noise / (spot * size))
+    size = bump_for(task, greek, 1).size
     if not needs_wide_bumps(task):
         return error + noise / size + bump_fraction(task) * (fabs(value) + natural_size(task, greek) / 4)
     bend = bumps[greek - VEGA].up[0].worth.value + bumps[greek - VEGA].down[0].worth.value - 2 * r[0].worth.value
     bend = fabs(bend) / size  # over the Greek, this is the share by which a bump changes it; its square is lost
     return error + bend * smaller(bend / (fabs(value) + 1e-300), 1) / 2 + 1e-4 * fabs(value)
+
+
+cdef void in_both_spots(const Pair* pair, double spot, double* greeks, bint errors) noexcept nogil:
+    """From the derivatives of `at_fixed_spot` to those in each asset's own spot; or the same for their errors."""
+    cdef double first = share_at(pair, pair.ratio, 0), second = 1 - first, minus = 1 if errors else -1
+    cdef double one = spot / pair.spots[0], two = spot / pair.spots[1], lead = second - first
+    cdef double delta = greeks[<int>DELTA], gamma = greeks[<int>GAMMA], slope = greeks[<int>DELTA2]
+    cdef double bend = greeks[<int>GAMMA2], mixed = greeks[<int>CROSS_GAMMA]
+    greeks[<int>DELTA], greeks[<int>DELTA2] = one * (first * delta + slope), two * (second * delta + minus * slope)
+    greeks[<int>GAMMA] = one * one * (first * (first * gamma + 2 * mixed) + bend + minus * slope / spot)
+    greeks[<int>GAMMA2] = two * two * (second * (second * gamma + minus * 2 * mixed) + bend + slope / spot)
+    greeks[<int>CROSS_GAMMA] = one * two * (
+        first * second * gamma + (fabs(lead) if errors else lead) * mixed + minus * bend
+    )

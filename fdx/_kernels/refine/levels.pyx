@@ -57,6 +57,9 @@ cdef int start_legs(Pricing* pricing, Workspace* workspace, Host* host) except -
 cdef inline void finish_leg(Pricing* pricing) noexcept nogil:
     cdef const Task* task = &pricing.task
     cdef bint failed = pricing.outcome.price != pricing.outcome.price and not pricing.outcome.nodes
+    if task.row.book.on:
+        in_both_spots(&task.row.pair, task.row.terms.spot, pricing.outcome.greeks, False)
+        in_both_spots(&task.row.pair, task.row.terms.spot, pricing.outcome.greek_errors, True)
     if pricing.leg == 0 or failed:
         pricing.total = pricing.outcome
     else:

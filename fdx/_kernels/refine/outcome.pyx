@@ -59,7 +59,7 @@ cdef int conclude_greeks(
     cdef int greek, verdict = 0
     for greek in range(GREEK_COUNT):
         outcome.greeks[greek] = outcome.greek_errors[greek] = 0
-        if greek >= VEGA and not book.asked[greek]:
+        if greek > THETA and not (book.asked[greek] or (book.on and greek < VEGA)):
             continue
         if exercised:
             outcome.greeks[greek] = paid.delta if greek == DELTA else paid.gamma if greek == GAMMA else 0
@@ -82,8 +82,8 @@ cdef int conclude_greeks(
             allowed = relative_accuracy(task)
             if error > allowed * larger(fabs(outcome.greeks[greek]), natural_size(task, greek) / 10):
                 verdict = verdict or 1
-            if error > 10 * allowed * larger(fabs(outcome.greeks[greek]), natural_size(task, greek)) and greek != GAMMA:
-                verdict = 2
+            if error > 10 * allowed * larger(fabs(outcome.greeks[greek]), natural_size(task, greek)):
+                verdict = 2 if kind_of(greek) != GAMMA else verdict
     if r[0].status == UNSTABLE:
         for greek in range(THETA, GREEK_COUNT):
             outcome.greeks[greek] = NAN

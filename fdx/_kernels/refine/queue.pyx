@@ -3,7 +3,7 @@
 
 from libc.string cimport memcmp
 
-from fdx._kernels.book cimport Book
+from fdx._kernels.book cimport Book, has_plane
 from fdx._kernels.numerics.simd cimport LANES, flush_denormals, restore_mode
 
 cdef enum:
@@ -34,6 +34,8 @@ cdef size_t workspace_size(const Book* book) noexcept nogil:
         states = max(states, book.legs[k].state_count)
     cdef size_t nodes = 4 * book.method.steps + 1024 if book.method.tree else book.method.nodes
     cdef size_t arrays = arrays_for(states, not book.method.tree) + (JUMP_ARRAYS if book.dynamics.jumps else 0)
+    if has_plane(book):  # see `count_lines`
+        arrays += (3 + 7 * states) * (book.method.nodes // 16 + 1)
     cdef size_t room = max(march_room(states), room_for(arrays, nodes))
     return WIDEST + rounded_up(sizeof(Queue)) + ROWS_ROOM + OTHER_ROOM + room
 
@@ -129,7 +131,8 @@ cdef Line* cheapest_line(Queue* queue) noexcept nogil:
 
 cdef int serve(Queue* queue, Line* line) except -1 nogil:
     cdef Pricing* served[LANES]
-    cdef int lanes = min(line.count, LANES), i
+    cdef bint plane = line.shape.kernel == PLANE  # its own lines fill the vectors
+    cdef int lanes = 1 if plane else min(line.count, LANES), i
     for i in range(lanes):
         queue.march.solves[i], served[i] = &line.first.solve, <Pricing*>line.first.pricing
         line.first = line.first.next
@@ -137,7 +140,10 @@ cdef int serve(Queue* queue, Line* line) except -1 nogil:
     if not line.count:
         queue.line_count -= 1
         line[0] = queue.lines[queue.line_count]
-    march(&queue.march, lanes)
+    if plane:
+        march_plane(&queue.march)
+    else:
+        march(&queue.march, lanes)
     for i in range(lanes):
         served[i].waiting -= 1
         if not served[i].waiting:

@@ -3,7 +3,7 @@
 
 from libc.math cimport ceil, fabs, floor
 
-from fdx._kernels.book cimport DECAY, END, HOLDER, ISSUER, PAY, RESET, SDIRK2, Clause, EventTerms, Leg, Piecewise
+from fdx._kernels.book cimport DECAY, END, HOLDER, ISSUER, PAY, RESET, Clause, EventTerms, Leg, Piecewise
 from fdx._kernels.numerics.simd cimport LANES, if_less, lane, madd, set_lane, splat, vec, vmax, vmin
 
 cdef extern from *:
@@ -311,7 +311,7 @@ cdef vec lay_decay(vec* decay, const Constraints* constraints, const Grid* grid,
         item = &constraints.items[k]
         for j in range(-1, grid.n + 1 if item.clause.action == DECAY else -1):
             share = if_covered(item, j, splat(1), splat(0))
-            if grid.shape.scheme == SDIRK2:
+            if averages_decay(grid.shape):
                 share = vmax(
                     vmin(item.positions[1], splat(j + 0.5)) - vmax(item.positions[0], splat(j - 0.5)), splat(0)
                 )
