@@ -16,10 +16,16 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from report import TIMES, TRUST, heading, row, share, spread, trust
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from plain_grid import FIGURES
 from verdicts import draw, fingerprint, load, spell, trial
+
+OTHER_BOOKS = {
+    "claims": "random claims, barrier windows and barriers that step",
+    "models": "contracts of both other books, under jumps or default",
+}
 
 
 def run(book, verdicts, columns, greeks, options):
@@ -53,33 +59,33 @@ def report(verdicts, trials, raised, columns):
         sys.exit(f"nothing was priced, and {raised} refused")
     _, estimates, misses, allowed, limits, warned, seconds = map(np.array, zip(*trials.values(), strict=True))
     judged = np.array([verdicts[seed][1].errors for seed in trials]) < allowed / 2
-    median, slow, worst = 1e3 * np.percentile(seconds, [50, 99, 100])
-    print(f"{len(trials):,} priced, {raised} refused, {warned.sum()} warned ({warned.mean():.2%})")
-    print(f"CPU ms: median {median:.2f}, 99th percentile {slow:.0f}, worst {worst:.0f}")
-    print(f"{'':6} {'judged':>8} {'within':>8} {'covered':>8} {'silent':>7} {'over 3':>7} {'worst':>8} {'unwarned':>9}")
+    if len(columns) == 1:
+        heading("Priced", "Refused", "Judged", *TRUST, *TIMES)
+        verdict = trust(misses[:, 0] / allowed[:, 0], estimates[:, 0] / allowed[:, 0], warned)
+        row(f"{len(trials):,}", raised, share(judged[:, 0]), *verdict, *spread(seconds))
+        return
+    print(f"\nWith all Greeks: {raised} refused, {warned.sum()} warned; {', '.join(spread(seconds))}")
+    heading("Greek", "Judged", "Within its aim", "Covered", "Silent misses", "Over 3 times", "Worst", "Unwarned")
     for i in columns:
         ratios = misses[:, i] / allowed[:, i]
-        covered = "-" if np.isnan(estimates[:, i]).all() else f"{np.mean(misses[:, i] <= estimates[:, i]):.2%}"
-        silent = ratios[~warned]
-        print(
-            f"{FIGURES[i]:6} {judged[:, i].mean():8.2%} {np.mean(ratios <= 1):8.2%} {covered:>8} "
-            f"{np.sum(silent > 1):7} {np.sum(silent > 3):7} {silent.max(initial=0):8.3g} "
-            f"{np.sum((misses[:, i] > limits[:, i]) & ~warned):9}"
-        )
+        shares, silent = (judged[:, i], ratios <= 1, misses[:, i] <= estimates[:, i]), ratios[~warned]
+        counts = np.sum(silent > 1), np.sum(silent > 3), f"{silent.max(initial=0):.3g}"
+        row(FIGURES[i], *map(share, shares), *counts, np.sum((misses[:, i] > limits[:, i]) & ~warned))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("count", nargs="?", type=int, help="by default, all that have a verdict")
     parser.add_argument("first", nargs="?", type=int, default=0, help="the first seed")
-    parser.add_argument("--claims", action="store_true", help="random claims, barrier windows and barriers that step")
+    for book, what in OTHER_BOOKS.items():
+        parser.add_argument(f"--{book}", dest="book", action="store_const", const=book, help=what)
     parser.add_argument("--tol", type=float, default=1e-5, help="as a fraction of the spot, or of a digital's cash")
     parser.add_argument("--only", choices=("price", "greeks"))
     parser.add_argument(
         "-v", dest="verbose", action="count", default=0, help="list misses; twice, also the uncovered, warned and slow"
     )
     options = parser.parse_args()
-    book = "claims" if options.claims else "combinations"
+    book = options.book or "combinations"
     verdicts = dict([item for item in load(book).items() if item[0] >= options.first][: options.count])
     for part, columns, greeks in (("price", [0], ()), ("greeks", range(len(FIGURES)), "all")):
         if options.only in (None, part):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import QuantLib as ql
+from report import rms
 
 import fdx
 
@@ -35,10 +36,6 @@ def clock_rate():
     info = Path("/proc/cpuinfo")
     found = re.search(r"cpu MHz\s*:\s*([\d.]+)", info.read_text() if info.exists() else "")
     return float(found[1]) / 1000 if found else np.nan
-
-
-def rms(errors):
-    return float(np.sqrt(np.mean(np.square(errors))))
 
 
 def time_fdx(groups, fraction=1e-5):

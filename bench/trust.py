@@ -1,47 +1,56 @@
-"""How often is the price within `tol`, and does `error` cover the truth? Random contracts with closed forms.
+"""How often is the price within `tol`, and do the estimates cover the true errors? Random contracts with closed forms.
 
-python bench/trust.py [contracts] [tol as a fraction of spot] [seed]
+python bench/trust.py [contracts] [seed]
 """
 
 import sys
-import time
 import warnings
 from pathlib import Path
 
 import numpy as np
+from report import TRUST, heading, row, share, trust
 
 import fdx
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from random_contracts import KINDS, ROUNDING, draw
+from random_contracts import GREEKS, KINDS, ROUNDING, draw, true_greeks
+
+FRACTIONS = (1e-3, 1e-5, 1e-7)
 
 
-def judge(name, count, fraction, seed):
-    contract, market, truth, scale = draw(name, count, seed)
-    tol, start = fraction * scale, time.process_time()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", fdx.AccuracyWarning)
-        result = fdx.price(contract, market, tol=tol)
-    seconds = time.process_time() - start
-    miss = np.nan_to_num(abs(result.price - truth), nan=np.inf)
-    flagged = result.status != fdx.Status.OK
-    covered = miss <= result.error + ROUNDING * np.maximum(scale, abs(truth))
-    worst = (miss / tol)[~flagged].max()
-    return count, (miss <= tol).sum(), covered.sum(), flagged.sum(), ((miss > tol) & ~flagged).sum(), worst, seconds
+def prices(contract, market, truth, scale, fraction):
+    """The misses and their estimates, as multiples of tol, and which rows warned."""
+    tol, rounding = fraction * scale, ROUNDING * np.maximum(scale, abs(truth))
+    result = fdx.price(contract, market, tol=tol)
+    return (
+        np.nan_to_num(abs(result.price - truth), nan=np.inf) / tol,
+        (result.error + rounding) / tol,
+        result.status > 0,
+    )
 
 
-def main(count=100_000, fraction=1e-5, seed=1):
-    print(f"{count:,} contracts, tol {fraction:g} of spot")
-    print(f"{'':18} {'within tol':>11} {'covered':>9} {'warned':>7} {'silent':>7} {'worst/tol':>10} {'us a row':>9}")
-    lines = {name: judge(name, count // len(KINDS), fraction, seed) for name in KINDS}
-    total = np.sum(list(lines.values()), axis=0)
-    total[5] = max(line[5] for line in lines.values())
-    for name, (rows, within, covered, flagged, silent, worst, seconds) in (lines | {"all": total}).items():
-        print(
-            f"{name:18} {within / rows:11.3%} {covered / rows:9.3%} {flagged:7.0f} {silent:7.0f} {worst:10.2f} "
-            f"{seconds / rows * 1e6:9.1f}"
-        )
+def greeks(contract, market, _, scale):
+    """[Greek][row]: each miss as a multiple of its estimate."""
+    result = fdx.price(contract, market, greeks=list(GREEKS))
+    return [
+        (abs(getattr(result, name) - true) - slack) / (getattr(result, f"{name}_error") + 1e-300)
+        for name, (true, slack) in true_greeks(contract, market, scale).items()
+    ]
+
+
+def main(count=100_000, seed=1):
+    warnings.simplefilter("ignore", fdx.AccuracyWarning)
+    books = [draw(name, count // len(KINDS), seed) for name in KINDS]
+    heading("`tol`, as a fraction of the spot", *TRUST)
+    for fraction in FRACTIONS:
+        found = zip(*(prices(*book, fraction) for book in books), strict=True)
+        row(f"{fraction:.0e}".replace("e-0", "e-"), *trust(*map(np.concatenate, found)))
+    with np.errstate(over="ignore"):
+        ratios = np.hstack([greeks(*draw(name, count // len(KINDS) // 10, seed)) for name in KINDS])
+    heading("True error", *(f"`{name}`" for name in GREEKS))
+    row("At most the estimate", *map(share, ratios <= 1))
+    row("At most three times it", *map(share, ratios <= 3))
 
 
 if __name__ == "__main__":
-    main(*(kind(text) for kind, text in zip((int, float, int), sys.argv[1:], strict=False)))
+    main(*map(int, sys.argv[1:]))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
 
 import numpy as np
+from plain_jumps import drift_for
 
 import fdx
 
@@ -89,7 +90,11 @@ def variance(vol, times):
 
 
 def carry(market, times):
-    return accrued(market.rate, times) - accrued(market.div_yield, times, np.zeros(3))
+    """The integral of the spot's drift, which makes up for default and jumps."""
+    lost, paid, jumped = (
+        accrued(x, times, 0 * RATE_BUMPS) for x in (market.hazard, market.div_yield, drift_for(market.jumps))
+    )
+    return accrued(market.rate, times) - paid + lost + jumped
 
 
 def windows(dates, expiry=None):

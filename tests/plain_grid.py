@@ -10,6 +10,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import plain_jumps
 import plain_march
 from plain_events import BUMP, END, SAME_DATE, VOL_BUMPS, accrued, carry, corners, sheet_of, variance
 
@@ -50,7 +51,8 @@ class Grid:
         ends = [time for event in self.sheet.events for time in (event.start, event.end)]
         dates = [0, *ends, *dict(self.dividends), *(time for time in self.sheet.dates if 0 < time < expiry)]
         self.dates = distinct(dates, SAME_DATE)
-        knots = [time for term in (market.vol, market.rate, market.div_yield) for time in getattr(term, "times", ())]
+        curves = market.vol, market.rate, market.div_yield, market.hazard
+        knots = [time for term in curves for time in getattr(term, "times", ())]
         self.knots = distinct([*knots, *corners(self.local)], SAME_DATE)
         self.deviation = self.deviation_at(market.spot)
         self.drifts = carry(market, np.linspace(0, expiry, 17))[:, 0]
@@ -79,12 +81,13 @@ class Grid:
     def stretch(self):
         """Choose the levels, and a coordinate in which nodes crowd around them and around the spot."""
         spot, deviation, levels = self.market.spot, self.deviation, self.sheet.levels
-        bottom, lowest = self.edge(self.drifts.min() - min(deviation**2 / 2, 2), -1), spot
+        fall, rise = (plain_jumps.reach(self.market.jumps, self.expiry, side) for side in (-1, 1))
+        bottom, lowest = self.edge(self.drifts.min() + fall - min(deviation**2 / 2, 2), -1), spot
         floor = spot * np.exp(bottom)
         for _, amount in self.dividends:
             floor, lowest = self.after_drop(floor, amount), self.after_drop(lowest, amount)
         bottom = np.log(max(floor / spot, 1e-3 * np.exp(bottom)))
-        top = self.edge(self.drifts.max() + min(deviation**2 / 2, 2), 1)
+        top = self.edge(self.drifts.max() + rise + min(deviation**2 / 2, 2), 1)
         # A drop carries each level to a new place, and the one to zero makes a kink of its own.
         carried = []
         for time in self.dates:
@@ -171,7 +174,8 @@ class Grid:
         else:
             vols, bumps, variances = np.ones((1, len(spots))), np.zeros(3), variance(market.vol, times)
         totals = variances, carry(market, times), accrued(market.rate, times)
-        return vols, bumps, *(total[:-1] - total[1:] for total in totals), escrows
+        totals += accrued(market.hazard, times)[:, 0], times * (market.jumps.intensity if market.jumps else 0)
+        return vols, bumps, *(total[:-1] - total[1:] for total in totals), escrows, self.landing
 
     def index(self, state):
         return -1 if state in (None, END) else self.sheet.states.index(state)
@@ -218,6 +222,7 @@ class Grid:
     def march(self, level):
         """The nodes and their pieces, and the values and thetas just after today's events. Notes the work done."""
         spots, pieces = self.lay_spots(level)
+        self.landing = plain_jumps.landing(self.market.jumps, spots)
         values, events, self.work = np.zeros((len(self.sheet.states), len(spots), 3)), self.sheet.events, 0
         for later, earlier in pairwise(self.dates[::-1]):
             dropped = spots
@@ -231,7 +236,7 @@ class Grid:
             self.apply(running, later - SAME_DATE, spots, values)
             times = self.lay_times(earlier, later, level)
             thetas = self.cross(running, spots, times, values)
-            self.work += len(times) * values[..., 0].size
+            self.work += len(times) * values[..., 0].size * (1 + len(self.landing) / 40)
         return spots, pieces, values, thetas
 
     def figures(self, level):
@@ -283,7 +288,8 @@ def allowances(contract, market, values, tol, scale, share=0.1):
 def judge(contract, market, scale=None, work=2e6):
     """Refine until the errors are a small part of what fdx is allowed at a `tol` of 1e-5 of `scale` (by default the
     spot), or until a grid has more than `work` nodes times steps."""
-    grid, scale = Grid(contract, market), scale or market.spot
+    cells = CELLS / 2 if market.jumps else CELLS  # their cost is the square of the nodes
+    grid, scale = Grid(contract, market, cells), scale or market.spot
     found = [grid.figures(level)[0] for level in range(3)]
     wanted = allowances(contract, market, found[-1], 1e-5 * scale, scale) * [0.02, *[0.2] * 5]
     while True:
@@ -297,7 +303,7 @@ def judge(contract, market, scale=None, work=2e6):
             break
     if any(event.by and event.start < event.end for event in grid.sheet.events):
         # An exercise boundary at rest can stick to the same node on every level, which biases the bumps alike.
-        other = Grid(contract, market, CELLS * 2**0.5)
+        other = Grid(contract, market, cells * 2**0.5)
         coarse, fine = (other.figures(len(found) - back)[0] for back in (3, 2))
         errors[-2:] += 3 * abs(fine + (fine - coarse) / 3 - values)[-2:]
     size = abs(values[0]) + scale / 100

@@ -102,14 +102,27 @@ def implicit(weights, discount, known, bounded, low, high, held, slack, values, 
     raise RuntimeError("policy iteration did not settle")
 
 
+@njit(cache=True, fastmath=True)
+def land(matrix, values, landed):
+    """The product of the two. With only three columns, this is several times as fast as BLAS."""
+    first, second, third = values[:, 0].copy(), values[:, 1].copy(), values[:, 2].copy()
+    for i in range(len(matrix)):
+        a = b = c = 0.0
+        for j in range(len(matrix)):
+            a, b, c = a + matrix[i, j] * first[j], b + matrix[i, j] * second[j], c + matrix[i, j] * third[j]
+        landed[i, 0], landed[i, 1], landed[i, 2] = a, b, c
+
+
 @compiled
 def cross(values, spots, lengths, market, penalty, events, order, slack):
     """March `values` back over the steps of one interval, in place, and return their rate of change at its start.
 
-    `market` holds, for each step, the local volatilities with their bumps, and the integrals of variance, carry and
-    rate, and the dividends in escrow. The first step is two implicit Euler stages, which damp any jump.
+    `market` holds, for each step, the local volatilities with their bumps, and the integrals of variance, carry, rate,
+    hazard and jump intensity, and the dividends in escrow; and then the matrix of a jump. The first step is two
+    implicit Euler stages, which damp any jump. With jumps or default a stage is solved twice: first with the values
+    that they led to before it, and then with those of that first solution.
     """
-    vols, bumps, variances, drifts, rates, escrows = market
+    vols, bumps, variances, drifts, rates, hazards, paces, escrows, landing = market
     rules, covered, paid, cash = events
     n = len(spots)
     spacing = np.zeros((n, 4))
@@ -120,28 +133,41 @@ def cross(values, spots, lengths, market, penalty, events, order, slack):
     weights, work = np.zeros((2, n, 3)), np.zeros((3, n, 3))
     discount, known, low, high = np.empty((n, 3)), np.empty((n, 3)), np.empty((n, 3)), np.empty((n, 3))
     middle, theta, held = values.copy(), np.zeros(values.shape[:2]), np.zeros(values.shape[:2], np.int8)
+    landed = values.copy()
+    for state in order if len(landing) else order[:0]:
+        land(landing, values[state], landed[state])
     for m in range(len(lengths)):
         share = FIRST_STAGE / 2 if m else 0.5
+        hazard, pace = share * hazards[m], share * paces[m]
         weigh(spots, spacing, vols[m % len(vols)], bumps, share * variances[m], share * drifts[m], escrows[m], weights)
         for j in range(n):
             for k in range(3):
-                discount[j, k] = 1 + share * (rates[m, k] + penalty[j] * lengths[m])
+                discount[j, k] = 1 + share * (rates[m, k] + penalty[j] * lengths[m]) + hazard + pace
         ahead = (1 - FIRST_STAGE) ** 2 / (FIRST_STAGE * (2 - FIRST_STAGE)) if m else 0.0
         for state in order:
             old, new = values[state], middle[state]
-            for j in range(n):
-                below, above = max(j - 1, 0), min(j + 1, n - 1)
-                for k in range(3):
-                    u = old[j, k]
-                    change = weights[0, j, k] * (old[below, k] - u) + weights[1, j, k] * (old[above, k] - u)
-                    known[j, k] = u + (change - (discount[j, k] - 1) * u if m else 0.0) + 1e-100  # no denormals
-            bounded = obstacles(state, middle, rules, covered, paid, cash[2 * m], low, high)
-            implicit(weights, discount, known, bounded, low, high, held[state], slack, new, work)
-            for j in range(n):
-                for k in range(3):
-                    known[j, k] = new[j, k] + ahead * (new[j, k] - old[j, k])
-            bounded = obstacles(state, values, rules, covered, paid, cash[2 * m + 1], low, high)
-            implicit(weights, discount, known, bounded, low, high, held[state], slack, old, work)
+            for stage in range(2):
+                for j in range(n):
+                    below, above = max(j - 1, 0), min(j + 1, n - 1)
+                    for k in range(3):
+                        u = old[j, k]
+                        if stage:
+                            known[j, k] = new[j, k] + ahead * (new[j, k] - u)
+                            continue
+                        change = weights[0, j, k] * (old[below, k] - u) + weights[1, j, k] * (old[above, k] - u)
+                        change += hazard * old[0, k] + pace * landed[state, j, k]
+                        known[j, k] = u + (change - (discount[j, k] - 1) * u if m else 0.0) + 1e-100  # no denormals
+                found, right = old if stage else new, known
+                bounded = obstacles(
+                    state, values if stage else middle, rules, covered, paid, cash[2 * m + stage], low, high
+                )
+                if hazard or pace:
+                    right = known + hazard * (new if stage else old)[0] + pace * landed[state]
+                    implicit(weights, discount, right, bounded, low, high, held[state], slack, found, work)
+                    if pace:
+                        land(landing, found, landed[state])
+                    right = known + hazard * found[0] + pace * landed[state]
+                implicit(weights, discount, right, bounded, low, high, held[state], slack, found, work)
             if m == len(lengths) - 1:
                 for j in range(n):
                     theta[state, j] = (known[j, 0] - old[j, 0]) / (share * lengths[m])

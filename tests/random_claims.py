@@ -4,9 +4,6 @@
 `reference/claims.txt` holds the plain grid's verdicts on them: after any change here, run `verdicts.py`.
 """
 
-import json
-from pathlib import Path
-
 from combinations import Dice, Pieces, draw_levels, draw_market, draw_option, draw_rebate, short
 
 import fdx
@@ -121,15 +118,3 @@ def draw(seed):
     """One contract and its market."""
     dice = Dice(1_000_000 + seed)
     return draw_moving_barrier(dice) if seed % 5 == 4 else draw_claim(dice), draw_market(dice)
-
-
-def reference_claims():
-    """The lines of `reference/claim.jsonl`: a claim, its market, the price and the price's own error."""
-    classes = {cls.__name__: cls for cls in (Choice, Claim, During, When, fdx.Market)}
-
-    def build(fields):
-        return classes[fields.pop("type")](**fields) if "type" in fields else fields
-
-    lines = (Path(__file__).parent / "reference" / "claim.jsonl").read_text().splitlines()
-    rows = (json.loads(line, object_hook=build) for line in lines)
-    return [(row["contract"], row["market"], row["expected"], row["expected_error"]) for row in rows]

@@ -1,6 +1,7 @@
 """The books in `reference/`, as contracts and markets."""
 
 import csv
+import json
 from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +21,19 @@ class Group(NamedTuple):
     contract: object
     market: object
     columns: dict
+
+
+class Line(NamedTuple):
+    contract: object
+    market: object
+    expected: float
+    error: float  # of `expected`
+
+
+def lines(name):
+    """Of a book in JSON Lines."""
+    rows = map(json.loads, (FOLDER / f"{name}.jsonl").read_text().splitlines())
+    return [Line(*map(fdx.from_dict, (x["contract"], x["market"])), x["expected"], x["expected_error"]) for x in rows]
 
 
 def load(name, repeat=1):

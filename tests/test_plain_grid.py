@@ -8,8 +8,8 @@ import pytest
 import verdicts
 from combinations import Dice, Pieces
 from plain_grid import FIGURES, allowances, judge
-from random_claims import reference_claims
-from reference_books import load
+from reference_books import lines, load
+from transforms import european
 
 import fdx
 from fdx import Barrier, Claim, During, When
@@ -63,7 +63,7 @@ def test_errors_cover_the_distance_to_the_reference_books(name):
         assert errors[0] < 1e-6 * columns["spot"][0]
 
 
-@pytest.mark.parametrize(("claim", "market", "expected", "error"), reference_claims())
+@pytest.mark.parametrize(("claim", "market", "expected", "error"), lines("claim"))
 def test_errors_cover_the_distance_to_the_reference_claims(claim, market, expected, error):
     values, errors = judge(claim, market)
     assert abs(values[0] - expected) <= errors[0] + error
@@ -104,6 +104,13 @@ def test_dividends_and_curves_give_black_scholes_on_the_net_spot(model):
     net = 100 - 4 * np.exp(0.005) - 4 * np.exp(-0.02) if model == "escrowed" else 100 * 0.96**2
     values, errors = judge(fdx.Vanilla("put", 95, 1.0), market)
     assert abs(values[0] - closed_forms.black_scholes("put", 95, 1.0, net, 0.3, 0.04, 0.02)) <= errors[0] < 1e-4
+
+
+@pytest.mark.parametrize("jumps", [None, fdx.Merton(0.5, -0.15, 0.2), fdx.Kou(1.0, 0.3, 0.05, 0.12)])
+def test_jumps_and_default_match_the_transform(jumps):
+    put, market = fdx.Vanilla("put", 105, 1.0), fdx.Market(100, 0.2, 0.05, jumps=jumps, hazard=0.03)
+    values, errors = judge(put, market)
+    assert abs(values[0] - european(put, market)) <= errors[0] < 1e-4
 
 
 @pytest.mark.parametrize("book", verdicts.GENERATORS)

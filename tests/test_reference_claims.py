@@ -1,13 +1,13 @@
 """Claims against the reference book."""
 
 import pytest
-from random_claims import reference_claims
+from reference_books import lines
 
 import fdx
 
 
 @pytest.mark.parametrize("fraction", [1e-4, 1e-5])
-@pytest.mark.parametrize(("claim", "market", "expected", "error"), reference_claims())
+@pytest.mark.parametrize(("claim", "market", "expected", "error"), lines("claim"))
 def test_a_reference_claim_is_within_its_estimate(claim, market, expected, error, fraction):
     result = fdx.price(claim, market, tol=fraction * market.spot)
     assert abs(result.price - expected) - error <= result.error <= fraction * market.spot

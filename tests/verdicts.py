@@ -1,6 +1,6 @@
 """The plain grid's stored verdicts on seeded contracts, and fdx's results beside them.
 
-To compute them afresh: python tests/verdicts.py combinations|claims [count] [first seed]
+To compute them afresh: python tests/verdicts.py combinations|claims|models [count] [first seed]
 """
 
 import sys
@@ -18,7 +18,11 @@ from plain_grid import FIGURES, Verdict, allowances, judge
 import fdx
 
 FOLDER = Path(__file__).parent / "reference"
-GENERATORS = {"combinations": ("combinations", 2400), "claims": ("random_claims", 600)}
+GENERATORS = {
+    "combinations": ("combinations", 2400),
+    "claims": ("random_claims", 600),
+    "models": ("random_models", 200),
+}
 ARGUMENTS = {
     "Vanilla": "kind strike expiry exercise exercise_from",
     "Digital": "kind strike expiry pays cash",
@@ -29,7 +33,10 @@ ARGUMENTS = {
     "When": "dates above below cash shares state then",
     "Choice": "dates by above below cash shares state then",
     "During": "start end",
-    "Market": "spot vol rate div_yield dividends dividend_model",
+    "Market": "spot vol rate div_yield dividends dividend_model jumps hazard",
+    "Merton": "intensity mean stdev",
+    "Kou": "intensity p_up mean_up mean_down",
+    "Heston": "v0 kappa theta sigma rho",
     "RateCurve": "times zero_rates",
     "VolCurve": "times implied_vols",
     "LocalVol": "function times",
@@ -49,7 +56,8 @@ def spell(term):
         return f"LocalVol.from_table({spell(table.spots)}, {spell(table.times)}, {spell(table.vols)})"
     if name in ARGUMENTS or is_dataclass(term):
         names = ARGUMENTS[name].split() if name in ARGUMENTS else [field.name for field in fields(term)]
-        return f"{name}({', '.join(f'{x}={spell(getattr(term, x))}' for x in names if getattr(term, x) is not None)})"
+        given = (x for x in names if getattr(term, x) is not None and (x != "hazard" or term.hazard))
+        return f"{name}({', '.join(f'{x}={spell(getattr(term, x))}' for x in given)})"
     return repr(float(term) + 0.0 if isinstance(term, float) else term)
 
 
@@ -119,5 +127,5 @@ def trial(contract, market, verdict, fraction=1e-5, greeks=()):
 if __name__ == "__main__":
     book, *numbers = sys.argv[1:]
     count, first = (*map(int, numbers), *(GENERATORS[book][1], 0)[len(numbers) :])
-    for start in range(first, first + count, 50):
-        store(book, range(start, min(start + 50, first + count)))
+    for start in range(first, first + count, 10):
+        store(book, range(start, min(start + 10, first + count)))
