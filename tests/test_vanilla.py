@@ -50,10 +50,9 @@ def test_own_method_converges_at_its_order(exercise, order):
 @pytest.mark.parametrize(
     "contract",
     [
-        fdx.Vanilla("put", STRIKES, 1.0),
-        fdx.Vanilla("call", STRIKES, 1.0, 6),
+        fdx.Custom(np.sqrt, STRIKES / 100),
+        fdx.Barrier(fdx.Vanilla("call", STRIKES, 1.0, 6), lower=55),
         fdx.Barrier(fdx.Vanilla("call", STRIKES, 1.0), lower=85, upper=170, rebate=2),
-        fdx.Barrier(fdx.Vanilla("put", STRIKES, 1.0), upper=110, monitoring=6),
         fdx.Lookback("put", 1.0, extreme=100 + STRIKES / 10),
     ],
     ids=repr,
@@ -61,6 +60,20 @@ def test_own_method_converges_at_its_order(exercise, order):
 def test_linear_fast_path_is_the_general_step(contract):
     fast, general = (price_with(contract, MARKET, only_level=2, general=flag).price for flag in (False, True))
     assert fast == pytest.approx(general, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    "contract",
+    [
+        fdx.Vanilla("put", STRIKES, 1.0),
+        fdx.Vanilla("call", STRIKES, 1.0, 6),
+        fdx.Barrier(fdx.Vanilla("put", STRIKES, 1.0), upper=110, monitoring=[0.2, 0.2001, 0.6, 1]),
+    ],
+    ids=repr,
+)
+def test_the_gaussian_step_agrees_with_the_general_step(contract):
+    fast, general = (price_with(contract, MARKET, tol=1e-6, general=flag) for flag in (False, True))
+    assert fast.price == pytest.approx(general.price, abs=1e-6) and (fast.steps < general.steps).all()
 
 
 def test_american_fast_path_agrees_with_the_general_step():

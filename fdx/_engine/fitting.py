@@ -21,7 +21,7 @@ NO_BREAKS = np.zeros(0)
 
 def has_functions(problem: Problem) -> bool:
     for event in problem.events:
-        if event.cash_at or event.above_at or event.below_at:
+        if (event.cash_at and not isinstance(event.cash_at, Piecewise)) or event.above_at or event.below_at:
             return True
     return problem.payoff is not None
 
@@ -35,7 +35,9 @@ def fit_functions(problem: Problem, market: Any, good: Any) -> list[float]:
             time = np.where(good, event.start, expiry[:1])
             event.cash, event.cash_at = event.cash + evaluate("rebate", event.cash_at, time=time)[()], None
         for field, name in (("cash_at", "rebate"), ("below_at", "lower"), ("above_at", "upper")):
-            if callable(function := getattr(event, field)) and event.end is None:
+            if isinstance(function := getattr(event, field), Piecewise):
+                pass
+            elif callable(function) and event.end is None:
                 setattr(event, field, _on_dates(name, function, _dates(event, expiry, good)))
             elif callable(function):
                 if id(function) not in fitted:

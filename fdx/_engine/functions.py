@@ -40,7 +40,7 @@ def evaluate(name: str, function: Callable[..., ArrayLike], *, check: bool = Tru
 def check_pointwise(name: str, function: Callable[..., ArrayLike], **arguments: Array) -> None:
     """A value must not depend on the other entries of the array, which are a grid's nodes and no path."""
     count = len(next(iter(arguments.values())))
-    some = np.arange(count - 1, 0, -3)
+    some = np.arange(max(count - 2, 1), 0, -3)
     with np.errstate(all="ignore"):
         among_all = evaluate(name, function, check=False, **arguments)
         among_some = evaluate(name, function, check=False, **{key: x[some] for key, x in arguments.items()})

@@ -51,10 +51,12 @@ cdef void load_interval(March* m, int date) noexcept nogil:
     cdef Rates rates, followed
     cdef int i
     cdef bint timing_matters = has_curves(&m.book.dynamics) and not m.book.method.textbook and (
-        shape.kernel != UNIFORM or shape.edges[0] in (BARRIER, MIRROR) or shape.edges[1] in (BARRIER, MIRROR)
-        or shape.defaults
+        shape.kernel not in (GAUSSIAN, UNIFORM) or shape.defaults
+        or shape.edges[0] in (BARRIER, MIRROR) or shape.edges[1] in (BARRIER, MIRROR)
     )
     clock.date, clock.steps, clock.uneven, clock.pace = date, shape.steps, False, splat(1)
+    if date == shape.intervals:
+        clock.steps *= shape.last_steps
     if m.book.method.steps:
         clock.steps = max(share_of(&m.grid.tasks[0].row, shape.steps, date), 0 if shape.kernel == LATTICE else 1)
     for i in range(LANES):

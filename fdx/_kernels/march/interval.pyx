@@ -68,6 +68,17 @@ cdef int record_step(March* m, const Stage* stage) except -1 nogil:
     return record(m, time, False)
 
 
+cdef int cross_gaussian(March* m) except -1 nogil:
+    cdef int state
+    if m.shape.kernel != GAUSSIAN or equation_is_new(m) | renews(m.factored + 3, m.equation.length):
+        lay_gaussian(&m.gaussian, &m.grid, &m.equation)
+    for state in range(m.shape.first_state, m.shape.last_state + 1):
+        step_gaussian(&m.gaussian, &m.grid, m.layers[state].levels[0])
+        count_work(&m.host, m.grid.n * (1 + (m.gaussian.highest - m.gaussian.lowest) // 16))
+    m.clock.steps_taken += 1
+    return 0
+
+
 cdef int cross_uniform(March* m) except -1 nogil:
     cdef bint stale = False
     cdef Layer* layer
@@ -101,7 +112,7 @@ cdef inline vec floor_in_force(const March* m, const Stage* stage) noexcept nogi
         return splat(1)
     cdef vec variance = m.kinks.since + 2 * m.equation.half_variance * m.equation.length * stage.end
     cdef vec settled = 1 - m.kinks.fresh if stage.step < m.shape.free_steps else splat(1)
-    cdef double cells = 0.6 if m.shape.free_steps == 2 else 2.4  # squared; a finer tolerance sees fainter ripples
+    cdef double cells = 0.5 if m.shape.free_steps == 2 else 2.4  # squared; a finer tolerance sees fainter ripples
     return if_less(variance, cells * m.grid.step * m.grid.step, splat(0), settled)
 
 

@@ -46,11 +46,13 @@ cdef int march_part(March* m) except -1 nogil:
             pass_date(m, date)
         if m.shape.defaults:
             pass_date_at_zero(m, date)
-        if date == m.shape.intervals:
+        if date == m.shape.intervals and m.shape.kernel != GAUSSIAN:
             fill_history(m)
         m.clock.now = m.clock.later
         start_constraints(&m.constraints, &m.grid, date, &m.clock.now)
-        if m.shape.kernel == UNIFORM_WITH_FLOOR:
+        if m.shape.kernel == GAUSSIAN or m.grid.tasks[0].row.dates[date].idle:
+            cross_gaussian(m)
+        elif m.shape.kernel == UNIFORM_WITH_FLOOR:
             cross_with_floor(m)
         elif m.shape.kernel == UNIFORM:
             cross_uniform(m)
@@ -90,6 +92,8 @@ cdef void begin(March* m) noexcept nogil:
     m.kinks.since, m.kinks.fresh = splat(1e9), splat(0)
     for i in range(6):
         m.factored[i] = splat(UNBOUND)
+    if m.shape.kernel == GAUSSIAN or (m.shape.kernel == UNIFORM_WITH_FLOOR and m.shape.shares):
+        take_gaussian(&m.gaussian, grid, workspace)
     if m.shape.kernel == UNIFORM:
         m.uniform.pivot = take(workspace, grid.n)
     elif m.shape.kernel == UNIFORM_WITH_FLOOR:

@@ -14,7 +14,7 @@ cdef void take_sources(March* m) noexcept nogil:
     cdef Sources* sources = &m.sources
     cdef const Leg* leg = m.grid.tasks[0].row.leg
     cdef int k
-    sources.term.values = take(&m.workspace, m.grid.n + BLOCK)
+    sources.term.values = take(&m.workspace, m.grid.n)
     m.floor.source = m.general.source = sources.term.values
     if m.shape.jumps:
         take_jumps(&sources.jumps, &m.grid, &m.workspace)

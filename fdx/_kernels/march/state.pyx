@@ -71,6 +71,7 @@ cdef struct March:
     Diagnostics diagnostics
     vec factored[6]  # the coefficients that the matrices were last built from
     # The step kernels. A march uses one.
+    Gaussian gaussian
     Uniform uniform
     Floor floor
     General general
@@ -87,4 +88,6 @@ cdef inline int routes_a_state(const Book* book, const Leg* leg) noexcept nogil:
 
 cdef inline size_t arrays_for(int states, bint general) noexcept nogil:
     """The most that a march takes, of as many nodes as its grid."""
-    return 10 + 3 * states + general * (GENERAL_ARRAYS + LOCAL_VOL_ARRAYS + GENERAL_ARRAYS_A_STATE * states)
+    return 10 + 4 * WIDEST_STENCIL + 3 * states + general * (
+        GENERAL_ARRAYS + LOCAL_VOL_ARRAYS + GENERAL_ARRAYS_A_STATE * states
+    )

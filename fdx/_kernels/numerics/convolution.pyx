@@ -7,15 +7,17 @@ cdef enum:
 
 
 cdef void convolve(
-    const vec* weights, Py_ssize_t lowest, Py_ssize_t highest, const vec* values, vec* out, Py_ssize_t n
+    const vec* weights, Py_ssize_t lowest, Py_ssize_t highest, const vec* values, vec* out, Py_ssize_t n, bint zeros
 ) noexcept nogil:
-    """`values` needs two blocks of zeros at each end, and `out` room for a block more than the n nodes."""
+    """For at least a block of nodes. If the values beyond them are `zeros`, a block of those at each end will do."""
     cdef vec a, b, c, d, e, f, g, h, weight
     cdef const vec* near
-    cdef Py_ssize_t j = 0, offset
+    cdef Py_ssize_t j = 0, offset, start, stop
     while j < n:
+        j = min(j, n - BLOCK)
         a = b = c = d = e = f = g = h = splat(0)
-        for offset in range(max(lowest, 1 - BLOCK - j), min(highest + 1, n - j)):
+        start, stop = (max(lowest, 1 - BLOCK - j), min(highest + 1, n - j)) if zeros else (lowest, highest + 1)
+        for offset in range(start, stop):
             weight, near = weights[offset], values + j + offset
             a, b = madd(weight, near[0], a), madd(weight, near[1], b)
             c, d = madd(weight, near[2], c), madd(weight, near[3], d)

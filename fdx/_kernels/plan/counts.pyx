@@ -2,12 +2,13 @@
 
 from libc.math cimport INFINITY, ceil, exp, fabs, rint, sqrt
 
-from fdx._kernels.book cimport EXPLICIT, IMPLICIT, PADE, SDIRK2, Method
+from fdx._kernels.book cimport BDF3, EXPLICIT, IMPLICIT, PADE, SDIRK2, Method
 
 cdef enum:
     # Beyond these, a task starts coarser and takes more levels.
     MOST_FIRST_CELLS = 1024
     MOST_FIRST_STEPS = 1024
+    WIDEST_STENCIL = 4  # of the Gaussian kernel, each way, in widths of the grid
 
 
 cdef inline int rung(double count) noexcept nogil:
@@ -22,9 +23,17 @@ cdef inline double density_for(const Task* task) noexcept nogil:
     """Cells to a standard deviation. The factors start a task where three levels usually meet its tolerance: larger
     ones waste nodes on most rows, and smaller ones add a level, which costs four times the last, to more of them."""
     cdef double fineness = sqrt(sqrt(clamp(task.scale.size / task.scale.tol, 1, 1e9)))
+    if task.shape.kernel == GAUSSIAN:
+        return clamp(0.7 * sqrt(fineness), 1.5, 6)
     if task.shape.scheme == PADE:
         return clamp(0.8 * sqrt(fineness), 2, 8)
     return clamp(0.42 * fineness, 2, 24) * (2 if task.row.book.method.keep_surface else 1)
+
+
+cdef inline bint leaves_one_kink(const Task* task) noexcept nogil:
+    """Of several intervals only the last starts from a kink, as with dividends. Most of the error is then made
+    there."""
+    return task.shape.scheme == BDF3 and task.shape.intervals > 1 and task.life.kinks == 1
 
 
 cdef double spacing_for(Task* task, const Outline* outline, double density) noexcept nogil:
@@ -35,11 +44,17 @@ cdef double spacing_for(Task* task, const Outline* outline, double density) noex
     task.convergence.resolved = (
         sqrt(smaller(life.shortest_gap, INFINITY if task.frame.escrowed else 2 * life.freshest_drop)) / 2
     )
+    if task.shape.kernel == GAUSSIAN:
+        task.convergence.resolved *= 1.5
     if outline.pins_lead_on:
         task.convergence.resolved = smaller(task.convergence.resolved, nearest_to_marks(task) / 3)
     if life.kinks > 1:
         gap = larger(sqrt(life.shortest_gap), task.scale.deviation / sqrt(life.kinks) / 4)
-        spacing = smaller(spacing, 4 * gap / density)
+        gap *= 5 if task.shape.kernel == GAUSSIAN else 8 if task.shape.scheme in (BDF3, SDIRK2) else 4
+        spacing = smaller(spacing, gap / density)
+    if leaves_one_kink(task) and not task.row.dates[task.shape.intervals].idle:
+        gap = 1 - task.row.dates[task.shape.intervals - 1].time / task.row.terms.expiry
+        spacing *= clamp(3 * sqrt(gap), 0.6, 1)
     if task.shape.obstacles or has_layer(task, outline):
         gap = life.variance / larger(path.high - path.low, 1e-300)
         if task.shape.decays:
@@ -76,6 +91,26 @@ cdef inline bint has_layer(const Task* task, const Outline* outline) noexcept no
     return is_near(behind) or outline.resets or outline.pins or task.shape.decays or not is_steady(task)
 
 
+cdef inline double stencil_reach(const Task* task) noexcept nogil:
+    """In standard deviations of one interval. The weights beyond it would add a negligible share of the variance."""
+    return reach_for(task) + 0.6
+
+
+cdef bint stencil_fits(const Task* task, double width) noexcept nogil:
+    """Whether the grid is wide enough for the Gaussian of every interval, with room for a bump."""
+    cdef const Date* date
+    cdef double length, variance, drift, deviations = stencil_reach(task) + 0.5
+    cdef int k
+    for k in range(1, task.row.date_count):
+        date = &task.row.dates[k]
+        length = date.time - (date - 1).time
+        variance, drift = date.rates.variance * length, (date.rates.rate - date.rates.div_yield) * length
+        drift = 0 if task.layout.follows[0] else fabs(drift) + variance / 2
+        if drift + variance + deviations * sqrt(variance) > (WIDEST_STENCIL - 0.5) * width:
+            return False
+    return True
+
+
 cdef double jump_turns(const Task* task) noexcept nogil:
     """The jumps over the life, and the standard deviations that the drift crosses to make up for them."""
     cdef const JumpLaw* law = &task.row.jumps
@@ -84,21 +119,36 @@ cdef double jump_turns(const Task* task) noexcept nogil:
 
 
 cdef void count_nodes_and_steps(Task* task, const Outline* outline, Span domain) noexcept nogil:
+    cdef Shape* shape = &task.shape
+    cdef const Layout* layout = &task.layout
+    cdef double width = domain.high - domain.low if domain.low > -FAR / 2 else larger(domain.high, -30) + 30
+    cdef double longest = task.life.longest, span = width
+    if shape.kernel == GAUSSIAN and not stencil_fits(task, width):
+        shape.kernel, task.convergence.order = UNIFORM, 4
+    if shape.kernel == UNIFORM_WITH_FLOOR and waits_for_dividends(task, outline.floor) and not task.row.has_sources:
+        if not task.row.book.method.keep_surface and stencil_fits(task, width):
+            longest = mark_idle_intervals(task, outline.floor)
+    if shape.scheme == SDIRK2:
+        span = mapped(layout, domain.high) - mapped(layout, domain.low)
+        span *= larger(layout.width, 0.7 * task.scale.deviation)
+    cdef double density = density_for(task), cells = span / spacing_for(task, outline, density)
+    cells = clamp(cells, (3 if shape.scheme == PADE else 4) * density, MOST_FIRST_CELLS)
+    cells = larger(smaller(cells, 3e7 / shape.intervals), 8)
+    shape.cells, shape.steps = rung(cells + (layout.mark_count if shape.spacing == IRREGULAR else 0)), 1
+    if shape.kernel != GAUSSIAN:
+        count_steps(task, density, width, longest / task.row.terms.expiry)
+    if task.row.book.method.textbook:
+        count_as_asked(task)
+
+
+cdef void count_steps(Task* task, double density, double width, double share) noexcept nogil:
+    """For each interval, of which the longest has this `share` of the life. Steps must follow diffusion, the drift past
+    the grid, and the growth or decay of 1 and X."""
     cdef const Life* life = &task.life
     cdef Shape* shape = &task.shape
     cdef Span path = life.path[numeraire(&task.frame)]
-    cdef double density = density_for(task), spacing = spacing_for(task, outline, density), cells, steps, turns
-    cdef double width = domain.high - domain.low if domain.low > -FAR / 2 else larger(domain.high, -30) + 30
-    cdef double share = life.longest / task.row.terms.expiry, accrued = life.accrued[numeraire(&task.frame)]
-    cells = width / spacing
-    if shape.scheme == SDIRK2:
-        cells = (mapped(&task.layout, domain.high) - mapped(&task.layout, domain.low)) * task.layout.width / spacing
-    cells = clamp(cells, (3 if shape.scheme == PADE else 4) * density, MOST_FIRST_CELLS)
-    cells = larger(smaller(cells, 3e7 / shape.intervals), 8)
-    shape.cells = rung(cells + (task.layout.mark_count if shape.spacing == IRREGULAR else 0))
-
-    # Steps must follow diffusion, the drift past the grid, and the growth or decay of 1 and X.
-    turns = (fabs(accrued - carry_of(task) + travel_of(task)) + fabs(accrued)) * share
+    cdef double accrued = life.accrued[numeraire(&task.frame)], steps
+    cdef double turns = (fabs(accrued - carry_of(task) + travel_of(task)) + fabs(accrued)) * share
     if shape.obstacles or not task.layout.follows[0]:
         turns += smaller((path.high - path.low) * share, 2 * width) / sqrt(life.longest_gap) / 2
     if shape.jumps:  # their term is explicit
@@ -108,12 +158,13 @@ cdef void count_nodes_and_steps(Task* task, const Outline* outline, Span domain)
     elif shape.scheme == SDIRK2:
         steps = larger(larger(2.2 * density * sqrt(share), 2 * turns), 2 + shape.obstacles)
     else:
-        steps = 0.5 * clamp(shape.cells, 4.8 * density, 6 * density) * sqrt(share)
-        steps = larger(larger(steps, 3 * turns), 4 if density < 3 else 5)
+        steps = clamp(shape.cells, 4.8 * density, 6 * density) * sqrt(share) / 2
+        if leaves_one_kink(task):
+            steps, shape.last_steps = 0.6 * steps, 3
+        steps = larger(steps, 3 if shape.scheme == BDF3 and shape.intervals > 1 else 4 if density < 3 else 5)
+        steps = larger(steps, 3 * turns)
     shape.steps = rung(smaller(steps, larger(MOST_FIRST_STEPS / shape.intervals, 5)))
     shape.free_steps += shape.free_steps > 0 and shape.steps >= 16
-    if task.row.book.method.textbook:
-        count_as_asked(task)
 
 
 cdef inline bint spreads_out(const Task* task) noexcept nogil:

@@ -2,7 +2,7 @@
 
 from libc.math cimport fabs, log, sqrt
 
-from fdx._kernels.book cimport BARRIER, END, MIRROR, PAY, RESET, Method, Numbers
+from fdx._kernels.book cimport ANY_STATE, BARRIER, END, MIRROR, PAY, RESET, Method
 
 
 cdef void choose_motion(Task* task, const Outline* outline) noexcept nogil:
@@ -109,8 +109,8 @@ cdef Span choose_domain(const Task* task, const Outline* outline, double distanc
         domain.low = outline.edges.low
     if task.shape.edges[1] in (BARRIER, MIRROR):
         domain.high = outline.edges.high
-    if outline.has_levels and not (anywhere or drop or task.shape.jumps):
-        stop_past_levels(task, &domain, moved, wander, distance)
+    if outline.has_levels and not (drop or task.shape.jumps or task.part.continues or row.book.method.keep_surface):
+        stop_past_levels(task, outline, &domain, moved, reach, distance)
     return domain
 
 
@@ -125,30 +125,63 @@ cdef Span with_dividends(const Task* task, const Outline* outline, Span kinks) n
     return Span(kinks.low + moves.low, kinks.high + moves.high)
 
 
-cdef void stop_past_levels(const Task* task, Span* domain, Span moved, double wander, double distance) noexcept nogil:
-    """If every date overwrites what lies beyond a level, the grid need only cover one gap's travel past it."""
+cdef void stop_past_levels(
+    const Task* task, const Outline* outline, Span* domain, Span moved, Span reach, double distance
+) noexcept nogil:
+    """If a date ends the claim beyond a level, no path gets further past it than it can go between two such dates. Half
+    of that will do beyond all other features, since a path must also come back."""
     cdef const Row* row = &task.row
     cdef const Event* event
-    cdef const Numbers* dates = NULL
-    cdef Span inside = Span(-FAR, FAR)
+    cdef Span features = Span(-FAR, FAR), gap
+    cdef double level, margin, stretch = 1
     cdef int e
-    for e in range(row.event_count if row.first_state == row.last_state else 0):
+    if not (outline.chooses or outline.anywhere or row.book.dynamics.local_vol or row.book.method.textbook):
+        features = Span(smaller(outline.kinks.low, 0), larger(outline.kinks.high, 0))
+        for e in range(2 * row.event_count):
+            level = early_level(row, e)
+            widen(&features, level if is_near(level) else 0)
+    for e in range(row.event_count):
         event = &row.events[e]
-        if not event.live or (waits_for_expiry(row, event) and event.clause.action != RESET):
+        if not event.live or event.clause.continuous or event.clause.dates.count < 2 or level_moves(event.clause):
             continue
-        if is_continuous(event) and is_plain_option(event) and task.shape.kernel == UNIFORM_WITH_FLOOR:
-            continue
-        dates = dates if dates else &event.clause.dates
-        if not dates.count or dates.count != event.clause.dates.count or dates.values != event.clause.dates.values:
-            return
         if not (event.clause.action == RESET or (event.clause.action == PAY and event.clause.then == END)):
-            return
-        if is_near(event.region.low) != is_near(event.region.high):
-            close_in(&inside, event.region, is_near(event.region.low))
-    cdef double margin = (distance + 1) * sqrt(task.life.longest_gap)
-    margin += wander if has_curves(&row.book.dynamics) else wander * task.life.longest_gap / task.life.variance
-    domain.low = larger(domain.low, smaller(inside.low - moved.high, 0) - margin)
-    domain.high = smaller(domain.high, larger(inside.high - moved.low, 0) + margin)
+            continue
+        if event.clause.state != ANY_STATE and row.first_state < row.last_state:
+            continue
+        if is_near(event.region.low) == is_near(event.region.high):
+            continue
+        gap = longest_wait(task, e)
+        if row.book.dynamics.local_vol:  # the wings are more volatile, and most of all over a short time
+            stretch = 1.5 * larger(reach.high if is_near(event.region.low) else -reach.low, 0)
+            stretch = larger(stretch / (distance * task.scale.deviation), 1.5)
+        margin = (distance + 1) * stretch * gap.low + gap.high
+        if is_near(event.region.high):
+            level = larger(smaller(event.region.high, 0) - margin, features.low - (margin + gap.low + gap.high) / 2)
+            domain.low = larger(domain.low, level - moved.high)
+        else:
+            level = smaller(larger(event.region.low, 0) + margin, features.high + (margin + gap.low + gap.high) / 2)
+            domain.high = smaller(domain.high, level - moved.low)
+
+
+cdef Span longest_wait(const Task* task, int e) noexcept nogil:
+    """The most that log spot deviates, and the most that it drifts, from one date of an event to the next, or from
+    today to the first, or from the last to expiry."""
+    cdef const Row* row = &task.row
+    cdef const Date* date
+    cdef Span longest = Span(0, 0)
+    cdef double variance = 0, drift = 0, length
+    cdef int k
+    for k in range(1, row.date_count):
+        date = &row.dates[k]
+        length = date.time - (date - 1).time
+        variance += date.rates.variance * length
+        drift += (fabs(date.rates.rate - date.rates.div_yield) + date.rates.variance / 2) * length
+        longest = Span(larger(longest.low, variance), larger(longest.high, drift))
+        if happens_on(row, e, k):
+            variance = drift = 0
+    if has_curves(&row.book.dynamics):  # the mean rates of an interval may hide a detour
+        longest.high = larger(longest.high, task.life.path[0].high - task.life.path[0].low)
+    return Span(sqrt(longest.low), longest.high)
 
 
 cdef double first_boundary(const Task* task, const Outline* outline) noexcept nogil:

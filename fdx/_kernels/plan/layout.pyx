@@ -23,6 +23,8 @@ cdef bint lay_out_grid(Task* task, const Outline* outline) noexcept nogil:
     layout.in_spot, layout.centre, layout.width = method.in_spot, 0, 0
     if task.shape.scheme == SDIRK2:
         layout.width = concentration_width(task, outline)
+        if task.shape.obstacles and task.shape.decays and fabs(outline.watched.low) < 2 * task.scale.deviation:
+            layout.centre, layout.width = outline.watched.low, 0.15 * task.scale.deviation
     keep_marks_within(layout, domain)
     count_nodes_and_steps(task, outline, domain)
     convergence.length = smaller(sqrt(task.life.shortest_gap), smaller((domain.high - domain.low) / 6, 1))

@@ -192,6 +192,24 @@ cdef void outline_continuous(Task* task, const Event* event, Outline* outline) n
         close_in(&outline.edges, region, side)
 
 
+cdef bint has_rivals(const Row* row, const Event* choice) noexcept nogil:
+    """Whether it is weighed against other payments, so that there is no telling where it is made. Its own payment on
+    other dates is none, and nor is a rebate, which has a level of its own."""
+    cdef const Event* other
+    cdef int e
+    for e in range(row.event_count):
+        other = &row.events[e]
+        if not other.live or other == choice or pays_nothing(other):
+            continue
+        if other.clause.then != END:
+            return True
+        if other.terms.cash == choice.terms.cash and other.terms.shares == choice.terms.shares:
+            continue
+        if other.clause.action != PAY or waits_for_expiry(row, other) or not has_level(other):
+            return True
+    return False
+
+
 cdef void draw_outline(Task* task, Outline* outline) noexcept nogil:
     cdef const Row* row = &task.row
     cdef const Method* method = &row.book.method
@@ -214,6 +232,7 @@ cdef void draw_outline(Task* task, Outline* outline) noexcept nogil:
         if is_near(event.kink):
             widen(&outline.kinks, event.kink)
             outline.strike = smaller(outline.strike, level_of(event, INFINITY))
+        outline.anywhere |= is_choice(event) and not outline.anywhere and has_rivals(row, event)
         if is_choice(event) and not waits_for_expiry(row, event):
             outline.chooses = True
             outline.anywhere |= not (is_plain_option(event) and event.payment.slope <= 0)

@@ -144,7 +144,7 @@ cdef void plan_grid(Task* task) noexcept nogil:
     if not row.book.method.textbook:
         if has_curves(&row.book.dynamics) and (outline.obstacles or task.layout.mark_count or outline.moving):
             integrates_knots = add_knots(row, least_jump(task, &outline))
-        if outline.floor != NULL and task.life.cash and outline.floor.terms.shares < 0 < outline.floor.terms.cash:
+        if waits_for_dividends(task, outline.floor):
             add_returns(row, outline.floor)
         if row.own_date_count:
             lay_life(task)

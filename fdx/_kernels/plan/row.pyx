@@ -40,6 +40,7 @@ cdef struct Date:
     Drop drop
     int first_entry, entry_count  # the events' entries, in the order of the events
     bint kinks  # the values just before it may have a kink or a jump
+    signed char idle  # no continuous choice is made in that interval
 
 cdef struct Row:
     Terms terms
@@ -170,7 +171,9 @@ cdef inline EventTerms terms_at(const Event* event, double time) noexcept nogil:
 
 
 cdef inline bint covers(const Clause* clause, const EventTerms* terms, double spot) noexcept nogil:
-    return terms.above < spot < terms.below if clause.strict else terms.above <= spot <= terms.below and terms.below > 0
+    if clause.strict:
+        return (terms.above < spot or not terms.above) and spot < terms.below
+    return terms.above <= spot <= terms.below and terms.below > 0
 
 
 cdef inline bint is_dividend(Drop drop) noexcept nogil:

@@ -3,8 +3,8 @@
 from libc.string cimport memset
 
 from fdx._kernels.book cimport (
-    BDF3, BLACK_SCHOLES, CELL_AVERAGE, END, ESCROWED, EXPLICIT, HAT_AVERAGE, HIGH_ORDER, IMPLICIT, PADE, PAY, SDIRK2,
-    Book, Method,
+    BDF3, BLACK_SCHOLES, CELL_AVERAGE, DIRICHLET, END, ESCROWED, EXPLICIT, HAT_AVERAGE, HIGH_ORDER, IMPLICIT, PADE,
+    PAY, SDIRK2, Book, Method,
 )
 
 
@@ -18,6 +18,7 @@ cdef inline void start_shape(Task* task, const Outline* outline) noexcept nogil:
     shape.edges[0] = outline.edge_kinds[0]
     shape.edges[1] = outline.edge_kinds[1]
     shape.obstacles, shape.pins, shape.decays = outline.obstacles > 0, outline.pins, outline.penalty > 0
+    shape.last_steps = 1
     shape.jumps, shape.defaults = intensity_of(&task.row.jumps) > 0, task.row.defaults
 
 
@@ -33,7 +34,10 @@ cdef void choose_scheme(Task* task, const Outline* outline, bint irregular) noex
     shape.kernel, shape.smoothing, convergence.order, convergence.step_factor = GENERAL, HIGH_ORDER, 2, 2
     if method.textbook:
         follow_method(task, irregular)
-    elif irregular or shape.varying or outline.moving or outline.bands or (shape.obstacles and not outline.floor):
+    elif (
+        irregular or shape.varying or outline.moving or outline.bands
+        or (shape.obstacles and not is_regular(task, outline))
+    ):
         shape.scheme, shape.spacing = SDIRK2, IRREGULAR if irregular else MAPPED
         if shape.obstacles or outline.timed or shape.intervals == 1 or method.keep_surface:
             shape.grading = AT_START
@@ -46,6 +50,12 @@ cdef void choose_scheme(Task* task, const Outline* outline, bint irregular) noex
     if outline.floor != NULL and shape.grading and shape.scheme != SDIRK2 and not method.keep_surface:
         shape.free_steps = 2 * (not shape.pins or outline.floor.clause.state == shape.last_state > shape.first_state)
     expect_convergence(task, outline)
+
+
+cdef inline bint is_regular(const Task* task, const Outline* outline) noexcept nogil:
+    """Whether the continuous choices are one put's, whose boundary moves freely. A decay on its side can hold it a hair
+    beyond the level, which only nodes that crowd there can follow."""
+    return outline.floor != NULL and not (task.shape.decays and is_near(outline.watched.low))
 
 
 cdef void follow_method(Task* task, bint irregular) noexcept nogil:
@@ -80,6 +90,8 @@ cdef void choose_fitted_kernel(Task* task, const Outline* outline) noexcept nogi
         shape.kernel = UNIFORM_WITH_FLOOR
     elif not (shape.obstacles or shape.pins or shape.decays):
         shape.kernel = UNIFORM
+        if shape.scheme == PADE and shape.edges[0] == shape.edges[1] == DIRICHLET and not task.row.book.payoff.count:
+            shape.kernel, task.convergence.order = GAUSSIAN, 6
 
 
 cdef bint has_one_region(const Task* task, const Outline* outline) noexcept nogil:
@@ -112,9 +124,9 @@ cdef void expect_convergence(Task* task, const Outline* outline) noexcept nogil:
     cdef Convergence* convergence = &task.convergence
     convergence.rough = <bint>(
         book.method.textbook or outline.moving or (shape.obstacles and not shape.one_floor)
-        or (shape.varying and not book.dynamics.table.rows)
         or (task.life.cash and can_run_dry(task, 3.5))
     )
+    convergence.suspect = shape.varying and not book.dynamics.table.rows
     convergence.caution = 1
     if shape.jumps and (shape.pins or shape.spacing != EVEN):  # the jump integral passes over kinks
         convergence.rough = True

@@ -10,7 +10,7 @@ cdef enum:
     MOST_PARTS = 5
 
 cdef enum Kernel:
-    UNIFORM, UNIFORM_WITH_FLOOR, GENERAL, LATTICE, PLANE
+    GAUSSIAN, UNIFORM, UNIFORM_WITH_FLOOR, GENERAL, LATTICE, PLANE
 
 cdef enum Spacing:
     EVEN, MAPPED, IRREGULAR  # in log X; in a smooth function of it; or neither
@@ -32,7 +32,8 @@ cdef struct Shape:
     signed char decays
     signed char free_steps  # without the floor, after a kink that it made
     signed char jumps, defaults
-    signed char padding[7]
+    signed char last_steps  # a factor on `steps` for the last interval
+    signed char padding[6]
 
 cdef struct Scale:
     # In units of the spot.
@@ -65,6 +66,7 @@ cdef struct Convergence:
     int order
     int step_factor  # from one level to the next
     bint rough  # a kink or a jump falls between nodes untreated, so levels can agree by chance
+    bint suspect  # that may be so, unless the levels converge at just their order
     double caution  # a factor on the error estimate
     double resolved  # the spacing from which the error follows its expansion
     double length  # in log X, over which the value changes near the spot

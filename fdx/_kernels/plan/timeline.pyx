@@ -1,6 +1,6 @@
 # A row's dates: all the times at which something happens, in order.
 
-from libc.math cimport INFINITY, exp, fabs, log
+from libc.math cimport INFINITY, fabs
 
 from fdx._kernels.book cimport HOLDER, PROPORTIONAL, Book, Dynamics, Leg, Numbers, cell
 
@@ -111,6 +111,7 @@ cdef void fill_date(Row* row, Date* date, Py_ssize_t start, Py_ssize_t stop) noe
     cdef Py_ssize_t k
     date.rates = mean_rates(&row.book.dynamics, &row.terms, (date - 1).time if index else 0, date.time)
     date.drop, date.kinks, date.first_entry = Drop(1, 0), date.time == row.terms.expiry, start
+    date.idle = False
     for k in range(start, stop):
         entry = &row.entries[k]
         date.first_entry += entry.event < 0
@@ -159,22 +160,6 @@ cdef inline double within_interval(const Row* row, int date, double time) noexce
     """Keeps a time off both ends of the interval up to a date, where a function of time may jump."""
     cdef double slack = SAME_DATE / 2 * row.terms.expiry
     return clamp(time, row.dates[date - 1].time + slack, row.dates[date].time - slack)
-
-
-cdef void add_returns(Row* row, const Event* put) noexcept nogil:
-    """Nobody exercises a put just before a cash dividend. Further back, the interest on the strike outweighs it, and
-    the whole exercise region returns in one instant. That is a kink in time, so the nearest few become dates."""
-    cdef double worth = 1, length, rate, wait  # `worth` is of the put deep in the money, plus the spot, per strike
-    cdef double* found = row.own_dates + row.own_date_count
-    cdef int count = 0, k
-    for k in range(put.last_date, put.first_date, -1):
-        length, rate = row.dates[k].time - row.dates[k - 1].time, row.dates[k].rates.rate
-        worth -= row.dates[k].drop.cash * put.terms.shares / put.terms.cash
-        wait = log(worth) / rate if rate > 0 else INFINITY
-        if 1e-3 < wait / length < 1:
-            found[count % MOST_RETURNS], count = row.dates[k].time - wait, count + 1
-        worth = larger(worth * exp(-rate * length), 1)
-    row.own_date_count += min(count, <int>MOST_RETURNS)
 
 
 cdef bint add_knots(Row* row, double least_jump) noexcept nogil:

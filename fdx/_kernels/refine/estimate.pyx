@@ -1,6 +1,6 @@
 # How wrong the result of the last three levels may still be, and whether another level can be had.
 
-from libc.math cimport INFINITY, fabs, ldexp
+from libc.math cimport INFINITY, fabs, ldexp, sqrt
 
 from fdx._kernels.book cimport SDIRK2, Book
 
@@ -25,8 +25,11 @@ cdef inline double spread(const Task* task, bint rough, Levels levels) noexcept 
     cdef double disagreement = fabs(
         extrapolated(order, levels.fine, levels.middle) - extrapolated(order, levels.middle, levels.coarse)
     )
+    cdef double erratic = larger(1.5 * disagreement, larger(change / 2, fabs(levels.middle - levels.coarse) / 8))
     if rough:
-        return larger(1.5 * disagreement, larger(change / 2, fabs(levels.middle - levels.coarse) / 8))
+        return erratic
+    if task.convergence.suspect:
+        return smaller(erratic, larger(3 * disagreement, change / 10))
     if task.shape.kernel == PLANE and not (task.shape.obstacles or task.layout.mark_count):
         return larger(disagreement * 0.5, change / 20)
     if task.shape.scheme == SDIRK2 or task.shape.kernel == PLANE:  # extrapolation removes nearly all of its error
@@ -73,6 +76,10 @@ cdef inline double work_on(const Task* task, int level) noexcept nogil:
     cdef const Shape* shape = &task.shape
     cdef double steps = ldexp(shape.steps, level * (task.convergence.step_factor // 2)) * shape.intervals
     cdef double nodes = ldexp(shape.cells, level) * (shape.last_state - shape.first_state + 1)
+    if shape.kernel == GAUSSIAN:
+        return nodes * shape.intervals * (
+            1 + ldexp(task.scale.deviation / task.layout.step, level) / sqrt(shape.intervals)
+        )
     if steps > 4 * MOST_STEPS:
         return INFINITY
     cdef double jumps = 4 + task.row.jumps.normal * ldexp(shape.cells, level) / 32  # only Kou's have a linear cost

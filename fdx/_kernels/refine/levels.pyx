@@ -60,13 +60,15 @@ cdef inline void finish_leg(Pricing* pricing) noexcept nogil:
     if task.row.book.on:
         in_both_spots(&task.row.pair, task.row.terms.spot, pricing.outcome.greeks, False)
         in_both_spots(&task.row.pair, task.row.terms.spot, pricing.outcome.greek_errors, True)
-    if pricing.leg == 0 or failed:
+    if pricing.leg and pricing.total.status == <int>UNSTABLE and not pricing.total.nodes:  # this leg may need more
+        pricing.total.steps = larger(pricing.total.steps, pricing.outcome.steps if failed else 0)
+    elif pricing.leg == 0 or failed:
         pricing.total = pricing.outcome
     else:
         add_leg(&pricing.total, &pricing.outcome, task.row.leg.sign)
         if pricing.outcome.nodes and task.limits.bounds.low == 0:  # a knock-in of what is never negative
             pricing.total.price = larger(pricing.total.price, 0)
-    pricing.leg = task.row.book.leg_count if failed else pricing.leg + 1
+    pricing.leg = task.row.book.leg_count if failed and pricing.total.status != <int>UNSTABLE else pricing.leg + 1
 
 
 cdef bint price_is_settled(Pricing* pricing, double* error) noexcept nogil:

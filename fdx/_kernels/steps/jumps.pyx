@@ -48,7 +48,7 @@ cdef void take_jumps(Jumps* jumps, const Grid* grid, Workspace* workspace) noexc
     cdef int side, k, i
     jumps.n, jumps.lowest, jumps.highest = n, n, -n
     jumps.intensity = jumps.drift = jumps.ratios[0] = jumps.ratios[1] = splat(0)
-    jumps.weights, jumps.inner = take_zeros(workspace, -n - 2, n + 3), take_zeros(workspace, -2 * BLOCK, n + 2 * BLOCK)
+    jumps.weights, jumps.inner = take_zeros(workspace, -n - 2, n + 3), take_zeros(workspace, -BLOCK, n + BLOCK)
     for side in range(2):
         for k in range(END_NODES + 2):
             jumps.ends[side][k] = take_zeros(workspace, 0, n)
@@ -70,7 +70,7 @@ cdef void take_resampling(Jumps* jumps, const Grid* grid, vec step, Workspace* w
     cdef Py_ssize_t j, k
     cdef int i
     jumps.even_spots, jumps.starts = take(workspace, jumps.n), take(workspace, jumps.n)
-    jumps.sums, jumps.positions = take(workspace, jumps.n + BLOCK), take(workspace, grid.n)
+    jumps.sums, jumps.positions = take(workspace, jumps.n), take(workspace, grid.n)
     for k in range(jumps.n):
         jumps.even_spots[k] = grid.spots[0] * vexp(splat(k) * step)
     for j in range(grid.n):
@@ -145,7 +145,7 @@ cdef void weigh_end(Jumps* jumps, int i, int side, Py_ssize_t cell, const double
 
 
 cdef void integrate_evenly(const Jumps* jumps, const Level* level, const vec* values, vec* out) noexcept nogil:
-    """`values` may be `jumps.inner`. `out` needs room for a block more than the nodes."""
+    """`values` may be `jumps.inner`."""
     cdef vec* inner = jumps.inner
     cdef vec ends[2][END_NODES + 2]
     cdef vec* lower
@@ -162,7 +162,7 @@ cdef void integrate_evenly(const Jumps* jumps, const Level* level, const vec* va
     if jumps.geometric:
         convolve_geometric(jumps.weights, jumps.ratios, inner, out, n)
     else:
-        convolve(jumps.weights, jumps.lowest, jumps.highest, inner, out, n)
+        convolve(jumps.weights, jumps.lowest, jumps.highest, inner, out, n, True)
     for k in range(END_NODES + 2):
         lower, upper, low, high = jumps.ends[0][k], jumps.ends[1][k], ends[0][k], ends[1][k]
         for j in range(n):
@@ -170,8 +170,7 @@ cdef void integrate_evenly(const Jumps* jumps, const Level* level, const vec* va
 
 
 cdef void integrate_jumps(const Jumps* jumps, const Grid* grid, const Level* level, vec* out) noexcept nogil:
-    """The level's linear terms are what a jump finds beyond each end. `out` needs room for a block more than the nodes,
-    and may be the level's own values."""
+    """The level's linear terms are what a jump finds beyond each end. `out` may be the level's own values."""
     cdef Py_ssize_t j
     cdef vec starts
     if grid.shape.spacing == EVEN:

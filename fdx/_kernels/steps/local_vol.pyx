@@ -48,6 +48,8 @@ cdef void take_local_vol(LocalVol* local, const Grid* grid, vec bump, Workspace*
         for i in range(grid.lanes):
             for j in range(n):
                 local.asked_spots[i * n + j] = lane(local.spots[j], i)
+            for j in range(n - 1 if not grid.tasks[0].row.book.method.textbook else 0):
+                local.asked_spots[i * n + j] = sqrt(lane(local.spots[j] * local.spots[j + 1], i))
 
 
 cdef inline int most_samples(const Grid* grid) noexcept nogil:
@@ -125,6 +127,11 @@ cdef int ask_local_vols(LocalVol* local, Host* host) except -1 with gil:
 
 
 cdef void read_samples(LocalVol* local, int sample) noexcept nogil:
+    """A `Method` takes a function at its nodes. fdx's own takes it in the middle of each cell, and gives a node the
+    harmonic mean of its two cells, which is right even if the volatility jumps there."""
+    cdef const vec* nodes = local.grid.nodes
+    cdef vec* out = local.half_variances
+    cdef vec below, above
     cdef Py_ssize_t j, n = local.grid.n
     cdef vec vol
     cdef int i
@@ -133,7 +140,10 @@ cdef void read_samples(LocalVol* local, int sample) noexcept nogil:
         for i in range(1, local.grid.lanes):
             set_lane(&vol, i, local.samples[(i * local.count + sample) * n + j])
         vol += local.bump
-        local.half_variances[j] = 0.5 * vol * vol
+        out[j] = 0.5 * vol * vol
+    for j in range(n - 2 if not local.grid.tasks[0].row.book.method.textbook else 0, 0, -1):
+        below, above = nodes[j] - nodes[j - 1], nodes[j + 1] - nodes[j]
+        out[j] *= out[j - 1] * (below + above) / vmax(madd(below, out[j], above * out[j - 1]), splat(1e-300))
 
 
 cdef void spare_escrow(LocalVol* local, vec escrow) noexcept nogil:
