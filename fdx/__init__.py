@@ -16,6 +16,7 @@ from fdx._books.tables import TableResult, implied_vol_table, price_table
 from fdx._calibration.calibrate import calibrate
 from fdx._calibration.result import Calibration
 from fdx._config import get_include, show_config
+from fdx._contracts.asian import Asian
 from fdx._contracts.autocallable import Autocallable
 from fdx._contracts.barrier import Barrier
 from fdx._contracts.claim import Claim
@@ -46,6 +47,7 @@ from fdx._two_asset_market import TwoAssetMarket
 __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning",
+    "Asian",
     "Autocallable",
     "Barrier",
     "Calibration",

@@ -13,7 +13,7 @@ from fdx._arguments import Array, Column, Schedule
 SAME_DATE = 1e-11  # as a fraction of the life, as in `timeline.pyx`
 END: Literal["end"] = "end"
 
-Action = Literal["pay", "holder", "issuer", "reset", "decay"]
+Action = Literal["pay", "holder", "issuer", "reset", "decay", "fix"]
 Function = Callable[[Array], ArrayLike]
 
 
@@ -25,6 +25,8 @@ class Event:
     "holder", "issuer": the same, but only if that party gains by it.
     "reset": the level moves to the spot and takes all the claim's amounts along, as a lookback's extreme does.
     "decay": the claim shrinks at `rate`. A claim with either of these last two has one state.
+    "fix": `shares * spot` is added to a sum, or if continuous, `shares` times the mean spot. The only other event is
+        then the holder's choice at expiry, which pays that sum too.
 
     It happens on `dates`; or, if there are none, at `start`; or, given an `end`, at every moment from `start` to then.
     """

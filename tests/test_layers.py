@@ -16,6 +16,7 @@ USES = {
     "steps": {"numerics", "plan"},
     "march": {"numerics", "plan", "steps"},
     "refine": {"numerics", "plan", "steps", "march"},
+    "asian": {"numerics", "plan", "refine"},
 }
 DEFINITION = re.compile(r"^c(?:type)?def (?:struct |enum )?(?:[\w\[\]*]+ )*?(\w+)(?:\(|:| =|\[)", re.MULTILINE)
 ENUMERATION = re.compile(r"^cdef enum\b.*:\n((?: {4}.*\n)+)", re.MULTILINE)

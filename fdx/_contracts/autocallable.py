@@ -17,6 +17,7 @@ from fdx._contracts.note_terms import PerDate, flags, one_or_pair, per_date, ris
 from fdx._contracts.states import MAX_STATES
 from fdx._problem import END, Event, Problem
 from fdx._terms import Rule, Terms, finite, not_negative, positive, within_life
+from fdx._types import ScheduleLike
 from fdx._warn import warn_caller
 
 
@@ -74,7 +75,7 @@ class Autocallable(OneAsset):
         coupon_level: ArrayLike = 0.0,
         memory: bool = False,
         knock_in: ArrayLike | None = None,
-        monitoring: Literal["expiry", "continuous"] | int | TimeLike | During = "expiry",
+        monitoring: Literal["expiry", "continuous"] | ScheduleLike | During = "expiry",
         strike: ArrayLike = 1.0,
         final_premium: ArrayLike = 0.0,
         notional: ArrayLike = 100.0,
@@ -86,8 +87,7 @@ class Autocallable(OneAsset):
             raise TypeError(f"memory must be True or False, got {memory!r:.80}")
         if memory and len(times) > MAX_STATES // 2:
             raise ValueError(f"dates may have at most {MAX_STATES // 2} entries with memory, got {len(times):,}")
-        if not isinstance(monitoring, During):
-            monitoring = schedule("monitoring", monitoring, ("expiry", "continuous"))
+        words = ("expiry", "continuous")
         self._set(
             dates=times,
             initial=one_or_pair("initial", initial),
@@ -97,7 +97,7 @@ class Autocallable(OneAsset):
             coupon_level=per_date("coupon_level", coupon_level, len(times)),
             memory=bool(memory),
             knock_in=None if knock_in is None else numbers("knock_in", knock_in),
-            monitoring=monitoring,
+            monitoring=monitoring if isinstance(monitoring, During) else schedule("monitoring", monitoring, words),
             strike=numbers("strike", strike),
             final_premium=numbers("final_premium", final_premium),
             notional=numbers("notional", notional),

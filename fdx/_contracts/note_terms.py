@@ -22,8 +22,8 @@ USUAL_PRICE = 5.0  # the factor by which a bond's call or put price may differ f
 MAX_RECORDS = 1000
 
 
-class PerDate:
-    """A term that is kept as a column for each date, or one for all, so that its last axis is no axis of rows."""
+class Series:
+    """A term that is kept as a column for each entry of its last axis, which so is no axis of rows."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -31,33 +31,45 @@ class PerDate:
     def __get__(self, terms: object, owner: type | None = None) -> float | Array:
         if terms is None:
             return self  # type: ignore[return-value]
-        columns = vars(terms)[self._name]
-        if len(columns) == 1 and type(columns[0]) is float:
-            return columns[0]
-        return np.stack(columns, axis=-1)
+        return self._joined(vars(terms)[self._name])
 
     def __set__(self, terms: object, value: object) -> None:
         """Never called, as terms are immutable. It makes Python ask `__get__` before the instance."""
 
+    def _joined(self, columns: tuple[Column, ...]) -> float | Array:
+        return np.stack(columns, axis=-1) if columns and np.ndim(columns[0]) else np.array(columns)
 
-def per_date(name: str, value: Any, count: int) -> tuple[Column, ...]:
+
+class PerDate(Series):
+    """One number stands for all dates."""
+
+    def _joined(self, columns: tuple[Column, ...]) -> float | Array:
+        return columns[0] if len(columns) == 1 and type(columns[0]) is float else super()._joined(columns)
+
+
+def series(name: str, value: Any) -> tuple[Column, ...]:
     values = numbers(name, value)
     if type(values) is float:
         return (values,)
-    if values.shape[-1] != count and (values.ndim == 1 or values.shape[-1] != 1):
+    return tuple(values.tolist() if values.ndim == 1 else np.moveaxis(values, -1, 0))
+
+
+def per_date(name: str, value: Any, count: int) -> tuple[Column, ...]:
+    values = numbers(name, value)
+    if type(values) is not float and values.shape[-1] != count and (values.ndim == 1 or values.shape[-1] != 1):
         raise ValueError(
             f"{name} must be a number, or have one entry for each of the {count} dates along its last axis, got the "
             f"shape {values.shape}; a book with one value for each note takes the shape (notes, 1)"
         )
-    return tuple(values.tolist() if values.ndim == 1 else np.moveaxis(values, -1, 0))
+    return series(name, values)
 
 
-def rising(name: str, given: Any) -> tuple[float, ...]:
+def rising(name: str, given: Any, repeats: bool = False) -> tuple[float, ...]:
     """Times that other terms run along, so that to sort them would hide a slip."""
     if not (times := sequence(name, given, time=True)):
         raise ValueError(f"{name} must have at least one date, got an empty list")
     for (one, first), (other, second) in pairwise(zip(map(in_order, times), times, strict=True)):
-        if one[0] == other[0] and one >= other:
+        if one[0] == other[0] and (one > other if repeats else one >= other):
             raise ValueError(f"{name} must be in rising order, got {_show(second)} after {_show(first)}")
     return times
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdx._arguments import at_row, numbers, word
+from fdx._contracts.asian import Asian
 from fdx._contracts.autocallable import Autocallable
 from fdx._contracts.base import Contract, OneAsset
 from fdx._contracts.claim import Claim
@@ -114,8 +115,10 @@ def prepare(
         raise TypeError(f"market must be a Market for a {type(contract).__name__}, got {market!r:.80}")
     if isinstance(method, Method) and (method.scheme in PLANE_SCHEMES or method.corner):
         raise ValueError(f"corner and the schemes {PLANE_SCHEMES} are for two assets, got {method!r}")
-    known = FREE_GREEKS + BUMPED_GREEKS + (HESTON_GREEKS if isinstance(market.vol, Heston) else ())
-    pricer = OneAssetPricer(method, _asked(greeks, known), contract, market)
+    asked = _asked(greeks, FREE_GREEKS + BUMPED_GREEKS + (HESTON_GREEKS if isinstance(market.vol, Heston) else ()))
+    if isinstance(contract, Asian):
+        contract._check_options(method, asked)
+    pricer = OneAssetPricer(method, asked, contract, market)
     if market.vol is None:
         raise ValueError("vol must be given to price; a market without one is for implied_vol")
     job = Job(contract, market, None if tol is None else numbers("tol", tol))

@@ -24,7 +24,9 @@ STATUSES = {
     "NEGATIVE_WEIGHTS": c.NEGATIVE_WEIGHTS, "NOT_CONVERGED": c.NOT_CONVERGED, "BELOW_RANGE": c.BELOW_RANGE,
     "ABOVE_RANGE": c.ABOVE_RANGE, "NOT_IDENTIFIABLE": c.NOT_IDENTIFIABLE, "LOWEST_ROOT": c.LOWEST_ROOT,
 }
-cdef dict ACTIONS = {"pay": c.PAY, "holder": c.HOLDER, "issuer": c.ISSUER, "reset": c.RESET, "decay": c.DECAY}
+cdef dict ACTIONS = {
+    "pay": c.PAY, "holder": c.HOLDER, "issuer": c.ISSUER, "reset": c.RESET, "decay": c.DECAY, "fix": c.FIX,
+}
 cdef dict DESTINATIONS = {None: c.STAY, "end": c.END}
 cdef dict DIVIDEND_MODELS = {"cash": c.CASH, "escrowed": c.ESCROWED, "proportional": c.PROPORTIONAL}
 cdef dict UNDERLYINGS = {"min": c.MINIMUM, "max": c.MAXIMUM, "basket": c.BASKET}

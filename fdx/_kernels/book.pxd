@@ -6,7 +6,7 @@ cdef enum Status:
     BELOW_RANGE, ABOVE_RANGE, NOT_IDENTIFIABLE, LOWEST_ROOT
 
 cdef enum Action:
-    PAY, HOLDER, ISSUER, RESET, DECAY  # `Event` in `_problem.py` explains them
+    PAY, HOLDER, ISSUER, RESET, DECAY, FIX  # `Event` in `_problem.py` explains them
 
 cdef enum:
     ANY_STATE = -1  # as an event's state

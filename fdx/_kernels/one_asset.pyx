@@ -2,7 +2,7 @@
 
 from cpython.pycapsule cimport PyCapsule_New
 
-from fdx._kernels.book cimport Entries
+from fdx._kernels.book cimport Book, Entries
 
 include "numerics/scalars.pyx"
 include "numerics/workspace.pyx"
@@ -83,8 +83,23 @@ include "refine/outcome.pyx"
 include "refine/levels.pyx"
 include "refine/queue.pyx"
 
+include "asian/pieces.pyx"
+include "asian/spells.pyx"
+include "asian/diffusion.pyx"
+include "asian/asian_row.pyx"
+include "asian/asian_book.pyx"
+
 include "systems.pyx"
 
+
+cdef size_t any_workspace_size(const Book* book) noexcept nogil:
+    return max(workspace_size(book), asian_workspace_size(book) if is_asian(book) else 0)
+
+
+cdef int price_any_book(const Book* book, void* memory) except -1 nogil:
+    return price_asians(book, memory) if is_asian(book) else price_book(book, memory)
+
+
 # What this build offers to the modules that are compiled only once.
-cdef Entries ENTRIES = Entries(workspace_size, price_book, systems_size, run_systems, cell_average)
+cdef Entries ENTRIES = Entries(any_workspace_size, price_any_book, systems_size, run_systems, cell_average)
 entries = PyCapsule_New(&ENTRIES, "fdx.entries", NULL)
