@@ -38,11 +38,13 @@ cdef inline bint is_marched(const Book* book, int quantity) noexcept nogil:
     return quantity == ASIAN_PRICE or (VEGA <= quantity <= YIELD_RHO and book.asked[quantity])
 
 
-cdef inline Bump asian_bump(const AsianRow* row, int quantity) noexcept nogil:
+cdef inline double asian_bump_size(const AsianRow* row, int greek) noexcept nogil:
     cdef double life = larger(row.average.terms.expiry, 1e-6)
-    if quantity == ASIAN_PRICE:
-        return no_bump()
-    return bump_of(quantity, ASIAN_BUMP * (larger(sqrt(row.variance / life), 1e-100) if quantity == VEGA else 1 / life))
+    return ASIAN_BUMP * (larger(sqrt(row.variance / life), 1e-100) if greek == VEGA else 1 / life)
+
+
+cdef inline Bump asian_bump(const AsianRow* row, int quantity) noexcept nogil:
+    return no_bump() if quantity == ASIAN_PRICE else bump_of(quantity, asian_bump_size(row, quantity))
 
 
 cdef bint read_average(const Book* book, Py_ssize_t index, Average* average) noexcept nogil:
@@ -125,11 +127,11 @@ cdef void note_level(AsianRow* row) noexcept nogil:
     money[<int>THETA] = spot * (
         now.div_yield * value + (now.rate - now.div_yield) * known * slope - now.variance * known * known * u.bend / 2
     )
-    for k in range(VEGA, GREEK_COUNT):
+    for k in range(THETA + 1, GREEK_COUNT):
         money[k] = NAN
         if is_marched(average.book, k):
             change = row.found[k].value - u.value + slope * (row.moved[k] - row.moved[<int>ASIAN_PRICE])
-            money[k] = spot * (change / size_of_bump(asian_bump(row, k)) - (k == RHO) * average.terms.expiry * value)
+            money[k] = spot * (change / asian_bump_size(row, k) - (k == RHO) * average.terms.expiry * value)
     for k in range(GREEK_COUNT + 1):
         row.levels[k] = Levels(row.discount * money[k], row.levels[k].fine, row.levels[k].middle)
     row.slopes = Levels(u.slope, row.slopes.fine, row.slopes.middle)
