@@ -1,6 +1,7 @@
 """A `Claim` works with everything that a named contract works with."""
 
 import pickle
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from datetime import date, timedelta
 from multiprocessing import get_context
@@ -283,3 +284,30 @@ def test_as_many_states_as_the_limit_are_priced():
     steps = [When(dates[k], above=1, state=k, then=k + 1) for k in range(255)]
     claim = Claim([*steps, When(1, above=100, cash=10, state=255)], start=0)
     assert fdx.price(claim, MARKET, tol=0.01).price == pytest.approx(10 * cash_call(100, 1), abs=0.01)
+
+
+def test_a_long_chain_of_continuous_events():
+    levels = np.linspace(101, 140, 100)
+    result = fdx.price(ladder(levels), MARKET, tol=0.05)
+    assert result.price == pytest.approx(touch(levels, 1, *FLAT).sum(), abs=0.05)
+
+
+def test_a_claim_may_start_in_a_later_state():
+    begun = Claim(CLOSED_FORMS["knock-in"][0], start="in")
+    assert fdx.price(begun, MARKET).price == pytest.approx(black_scholes("put", 100, 1, *FLAT), abs=1e-3)
+
+
+@pytest.mark.parametrize(("spot", "cash", "tol"), [(40_000, 1, 1e-3), (1.1, 1e6, 1e-2)])
+def test_payments_in_other_units_than_the_spot_set_the_default_tolerance(spot, cash, tol):
+    result = fdx.price(Claim([When(During(0, 1), above=1.1 * spot, cash=cash, then="end")]), Market(spot, *FLAT[1:]))
+    assert abs(result.price - cash * touch(110, 1, *FLAT)) <= result.error <= tol
+
+
+def test_a_band_that_is_thinner_than_a_cell_is_not_lost():
+    with pytest.raises(ValueError, match="a Lattice can step over a band"):
+        fdx.price(Claim(CLOSED_FORMS["a band of no width"][0]), MARKET, method=Lattice("crr", 100))
+    events, true = CLOSED_FORMS["a thin band"]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fdx.AccuracyWarning)
+        result = fdx.price(Claim(events), MARKET, tol=0.1, method=Method("tr-bdf2", smoothing="none"))
+    assert abs(result.price - true) <= result.error

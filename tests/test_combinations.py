@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from verdicts import draw, load, spell, trial
 
-ONCE_WRONG = {"combinations": [10, 64, 369], "claims": []}
+ONCE_WRONG = {"combinations": [10, 64, 369], "claims": [], "models": [157, 160]}
 
 
 def trials(book, seeds, greeks=()):
@@ -24,7 +24,7 @@ def assert_trustworthy(book, found, figures):
     assert np.mean([(one.misses <= one.estimates)[figures] for one in found.values()]) >= 0.95
 
 
-@pytest.mark.parametrize(("book", "count"), [("combinations", 150), ("claims", 60)])
+@pytest.mark.parametrize(("book", "count"), [("combinations", 150), ("claims", 60), ("models", 25)])
 def test_prices(book, count):
     assert_trustworthy(book, trials(book, [*range(count), *ONCE_WRONG[book]]), slice(0, 1))
 

@@ -143,6 +143,7 @@ def running_mean(values):
     [
         ("payoff", Custom(lambda spots: np.maximum(running_mean(spots) - 100, 0), 1.0), FLAT),
         ("payoff", Custom(lambda spots: spots - spots.min(), 1.0), FLAT),
+        ("payoff", Custom(lambda spots: spots.max() - spots, 1.0), FLAT),
         ("payoff", Custom(lambda spots: spots[-1] - 100, 1.0), FLAT),
         ("rebate", Barrier(CALL, 80, rebate=running_mean), FLAT),
         ("vol", CALL, Market(100, lambda spots, times: 0.2 * spots[0] / spots)),

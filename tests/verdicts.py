@@ -109,11 +109,12 @@ class Trial(NamedTuple):
     seconds: float
 
 
-def trial(contract, market, verdict, fraction=1e-5, greeks=()):
+def trial(contract, market, verdict, fraction=1e-5, greeks=(), same=None):
+    """`same` is a market that amounts to the judged one, for fdx to price in instead."""
     scale, start = scale_of(contract, market), time.process_time()
     with warnings.catch_warnings(record=True) as told:
         warnings.simplefilter("always")
-        result = fdx.price(contract, market, tol=fraction * scale, greeks=greeks, threads=1)
+        result = fdx.price(contract, same or market, tol=fraction * scale, greeks=greeks, threads=1)
     seconds = time.process_time() - start
     values = np.array([getattr(result, name, np.nan) for name in FIGURES])
     estimates = np.array([result.error, *(getattr(result, f"{name}_error", np.nan) for name in FIGURES[1:])])
