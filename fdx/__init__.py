@@ -97,10 +97,11 @@ if TYPE_CHECKING:
     from fdx import analysis as analysis
     from fdx import capi as capi
     from fdx import kernels as kernels
+    from fdx import notes as notes
 else:
 
     def __getattr__(name):
         """The other public modules are imported when first used."""
-        if name not in ("analysis", "capi", "kernels"):
+        if name not in ("analysis", "capi", "kernels", "notes"):
             raise AttributeError(f"module 'fdx' has no attribute {name!r}")
         return _import_module(f"fdx.{name}")

@@ -102,8 +102,11 @@ class Convertible(OneAsset):
                 date = np.where(time < expiry * (1 - SAME_DATE), time, inf)[()]
                 events.append(Event("holder", date, shares=self.ratio, then=END))
         for start, end, price in calls:
-            events.append(Event("issuer", start, end, price, then=END, above=self.call_trigger))
-            events[-1].cash_at = accrued if accrued.coefficients.any() else None
+            events.append(call := Event("issuer", start, cash=price, then=END, above=self.call_trigger))
+            if start == end:
+                call.cash = price + float(accrued(start))
+            else:
+                call.end, call.cash_at = end, accrued if accrued.coefficients.any() else None
         events.append(Event("pay", expiry, cash=self.face, then=END))
         return Problem(expiry, events, recovery=self.recovery * self.face)
 

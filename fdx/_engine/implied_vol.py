@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdx._arguments import Array, Column, numbers
+from fdx._contracts.asian import Asian
 from fdx._contracts.base import OneAsset
 from fdx._contracts.lookback import Lookback
 from fdx._contracts.vanilla import Vanilla
@@ -115,7 +116,7 @@ def guides_for(contract: OneAsset, market: Market, count: int) -> Guides:
     """
     expiry = contract.expiry
     guide: dict[str, Column] = {"expiry": expiry, "side": 0.0, "strike": 0.0, "keep": 1.0, "due": 0.0}
-    guide["rises_above"] = 0.0 if isinstance(contract, Vanilla | Lookback) else np.inf
+    guide["rises_above"] = 0.0 if isinstance(contract, Vanilla | Lookback | Asian) else np.inf
     guide["shortcut"] = SHORTCUT if market.jumps is not None or market._defaults else 0.0
     with np.errstate(all="ignore"):
         guide["interest"], guide["carry"] = accrued(market.rate, expiry), market._carry(expiry)
