@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import overload
 
 from fdx._contracts.base import Contract
-from fdx._engine.one_asset import OneAssetPricer
+from fdx._engine.one_asset import OneAssetPricer, PairPricer
 from fdx._engine.price import prepare
 from fdx._engine.two_asset.pricer import TwoAssetPricer
 from fdx._market import Market
@@ -57,6 +57,11 @@ def solve(
     if isinstance(pricer, TwoAssetPricer):
         return solve_two_asset(job, pricer, threads)
     assert isinstance(pricer, OneAssetPricer)
+    if isinstance(pricer, PairPricer):
+        raise ValueError(
+            "solve has no arrays for a claim on two assets, whose grid runs along the claim's own spot and the ratio "
+            "of the two. Give price arrays of spots instead"
+        )
     if job._shape:
         raise ValueError(f"solve takes one contract in one market, got arrays of shape {job._shape}; use price")
     if isinstance(method, Lattice):

@@ -7,7 +7,7 @@ from fdx._kernels.book cimport BARRIER, CRANK_NICOLSON, PAY
 from fdx._kernels.numerics.simd cimport LANES, if_less, lane, madd, set_lane, splat, vec, vexp
 
 cdef enum:
-    PLANE_WORK = 4  # the cost of a node of a plane, in those of the fastest kernel
+    PLANE_WORK = 8  # the cost of a node of a plane, in those of the fastest kernel
 
 
 cdef struct Plane:
@@ -62,9 +62,9 @@ cdef void take_plane(March* m, Plane* plane) noexcept nogil:
     plane.stack, plane.states = stack_of(task, m.solves[0].level, m.solves[0].bump), m.shape.last_state + 1
     cdef int blocks = (plane.stack.count + LANES - 1) // LANES
     take_adi(&plane.adi, &m.grid, blocks, workspace)
-    plane.offsets = take(workspace, blocks) if m.book.on and not task.lines.aligned else NULL
+    plane.offsets = take(workspace, blocks) if has_offsets(task) else NULL
     for k in range(blocks * LANES):
-        weigh_line(&plane.stack, k, &plane.adi.lines[k // LANES], &plane.adi.across[k // LANES])
+        weigh_line(&plane.stack, k, &plane.adi)
         if plane.offsets:
             set_lane(&plane.offsets[k // LANES], k % LANES, offset_of(task, factor_on(&plane.stack, k)))
     plane.layers = <Layer*>reserve(workspace, blocks * plane.states * sizeof(Layer))
@@ -138,16 +138,12 @@ cdef int cross_plane(March* m, Plane* plane) except -1 nogil:
     cdef Stage stage
     start_interval(m, plane)
     for index in range(stage_count(CRANK_NICOLSON, steps, rannacher)):
-        stage = stage_at(index, CRANK_NICOLSON, steps, rannacher, m.shape.grading)
-        stage.replaces = stage.completes and not stage.explicit  # a damped step's second half keeps the first's rates
+        stage = adi_stage(index, steps, rannacher)
         tick(m, &stage)
         plane.shift = m.clock.shift - m.equation.velocity * stage.end * m.equation.length
         if has_sources(m):
             start_sources(m, &stage, index)
-        start_step(
-            adi, m.shape.scheme, not stage.explicit, (stage.implicit + stage.explicit) * lane(m.equation.length, 0),
-            lane(m.equation.rate, 0), lane(m.equation.carry, 0),
-        )
+        start_step(adi, m.book.method.scheme, &stage, &m.equation)
         adi.stale |= index == 0
         if m.constraints.move:
             place_levels(m, lane(m.clock.later.time, 0) - stage.centre * lane(m.equation.length, 0))

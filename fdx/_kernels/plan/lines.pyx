@@ -1,60 +1,9 @@
 # The grid of a plane: a stack of lines with the same nodes, one for each value of a second factor. That is Heston's
 # variance, or the logarithm of the ratio of two assets.
 
-from libc.math cimport INFINITY, asinh, ceil, exp, fabs, hypot, log, rint, sinh, sqrt
+from libc.math cimport asinh, ceil, fabs, hypot, rint, sinh, sqrt
 
-from fdx._kernels.book cimport (
-    BASKET, CRAIG_SNEYD, DOUGLAS, HAT_AVERAGE, HIGH_ORDER, MODIFIED_CRAIG_SNEYD, Method, Piecewise, Terms,
-)
-
-cdef enum:
-    TILTS = 40  # powers of the spot that are tried for a bound on its tail, each a fifth below the last
-
-
-cdef inline double digits_for(const Task* task) noexcept nogil:
-    """Paths with a chance of exp(-digits) may be left off the grid. The bounds on that chance are generous."""
-    return log(size_of(task) / (task.scale.tol * share_for_greeks(task)) + 1e3)
-
-
-cdef double tail_reach(const Row* row, int side, double digits) noexcept nogil:
-    """How far below the forward (side 0), or above it, log spot gets under Heston: Chernoff's bound, with the best of
-    many powers. Further than `digits` nothing matters, since the spot is a martingale and a claim is linear near 0."""
-    cdef double expiry = row.terms.expiry, tilt = 8 * sqrt(2 * digits / expiry) / row.terms.vol, best = digits
-    cdef double power, cost
-    cdef int _
-    for _ in range(TILTS):
-        power = 1 + tilt if side else -tilt
-        cost = log_moment(&row.heston, power, expiry) + digits
-        cost += expiry * (growth_by_jumps(&row.jumps, power) - power * growth_by_jumps(&row.jumps, 1))
-        best = smaller(cost / (1 + tilt), best) if side else smaller(cost / tilt, best)
-        tilt *= 0.8 if cost < INFINITY else 0.6
-    return best
-
-
-cdef double follow_heston(Task* task) noexcept nogil:
-    """Give the row its reach. A payoff that is a function may grow as fast as the tail falls. Returns what is then
-    left beyond the reach, in units of the spot."""
-    cdef Terms* terms = &task.row.terms
-    cdef const Piecewise* payoff = &task.row.book.payoff
-    cdef double forward = terms.spot * exp(task.life.accrued[0] - task.life.accrued[1])
-    cdef double digits, reach, spot, left = 0, bend
-    cdef int side, _
-    for side in range(2):
-        digits = digits_for(task)
-        for _ in range(12):
-            reach = tail_reach(&task.row, side, digits)
-            spot = forward * exp(smaller(reach, 26) * (2 * side - 1))
-            bend = fabs(evaluate(payoff, 2 * spot) - 3 * evaluate(payoff, spot) + 2 * evaluate(payoff, spot / 2)) if (
-                payoff.count
-            ) else 0
-            bend *= exp(-digits) / terms.spot
-            if not bend > task.scale.tol / 20 or reach > 23:
-                break
-            digits += 3
-        left += bend if bend > task.scale.tol / 20 else 0
-        terms.reach_up = larger(terms.reach_up, reach) if side else terms.reach_up
-        terms.reach_down = terms.reach_down if side else larger(terms.reach_down, reach)
-    return left
+from fdx._kernels.book cimport BASKET, DOUGLAS, HAT_AVERAGE, HIGH_ORDER, MODIFIED_CRAIG_SNEYD, Method
 
 
 cdef void choose_coordinate(Task* task) noexcept nogil:
@@ -90,15 +39,22 @@ cdef void choose_adi(Task* task, const Outline* outline, bint irregular) noexcep
     cdef const Method* method = &task.row.book.method
     cdef Shape* shape = &task.shape
     cdef Convergence* convergence = &task.convergence
+    cdef double rho = task.row.heston.rho
     start_shape(task, outline)
     shape.kernel, shape.scheme = PLANE, method.scheme or <int>MODIFIED_CRAIG_SNEYD
     shape.spacing = IRREGULAR if irregular else MAPPED
     shape.smoothing = HAT_AVERAGE if shape.obstacles or irregular or outline.bands or outline.moving else HIGH_ORDER
-    shape.grading = AT_START if shape.obstacles or shape.scheme not in (DOUGLAS, CRAIG_SNEYD) else 0
-    convergence.order, convergence.caution = 2, 1
+    convergence.order, convergence.suspect = 2, False
+    # Near a correlation of 1 or -1 a kink hardly spreads, and coarse levels can agree for a while on a wrong value.
+    convergence.caution = 1 if task.row.book.on else 1 + 4 * smaller(scatter_of(task), 1) * rho ** 12
     # Douglas's scheme is of order 1. So is any splitting across a kink in the lines' own coordinate.
     convergence.step_factor = 4 if shape.scheme == DOUGLAS or has_kinked_nodes(task) else 2
     convergence.rough = <bint>(outline.moving or (shape.jumps and shape.pins))
+
+
+cdef inline bint has_offsets(const Task* task) noexcept nogil:
+    """Whether a node stands for a different spot on each line."""
+    return task.row.book.on and not task.lines.aligned
 
 
 cdef inline bint has_kinked_nodes(const Task* task) noexcept nogil:
@@ -123,14 +79,17 @@ cdef Span plane_domain(const Task* task, const Outline* outline) noexcept nogil:
     )
 
 
-cdef double usual_deviation(const Task* task) noexcept nogil:
-    """Where Heston's variance varies much, most paths have far less than its mean."""
+cdef inline double scatter_of(const Task* task) noexcept nogil:
+    """Roughly, the variance of Heston's total variance over the square of its mean. It is 0 for two assets."""
     cdef const Heston* model = &task.row.heston
-    cdef double expiry = task.row.terms.expiry
     if task.row.book.on:
-        return task.scale.deviation
-    cdef double scatter = (model.sigma * memory_of(model, expiry / 2)) ** 2 / task.life.variance
-    return task.scale.deviation / sqrt(sqrt(1 + smaller(scatter, 250)))
+        return 0
+    return smaller((model.sigma * memory_of(model, task.row.terms.expiry / 2)) ** 2 / task.life.variance, 1e3)
+
+
+cdef inline double usual_deviation(const Task* task) noexcept nogil:
+    """Where the variance scatters much, most paths have far less than its mean."""
+    return task.scale.deviation / sqrt(sqrt(1 + scatter_of(task)))
 
 
 cdef Span features_of(const Task* task, const Outline* outline) noexcept nogil:
@@ -149,39 +108,46 @@ cdef Span features_of(const Task* task, const Outline* outline) noexcept nogil:
     return features
 
 
+cdef double concentrate_nodes(Task* task, const Outline* outline) noexcept nogil:
+    """Returns the distance from the centre at which they should have the task's spacing. Narrower widths save nodes in
+    the tails, and lose accuracy at the features."""
+    cdef Layout* layout = &task.layout
+    cdef Span features = features_of(task, outline)
+    cdef double usual = usual_deviation(task)
+    cdef double corner = outline.watched.high if task.row.heston.rho < 0 else outline.watched.low
+    layout.centre, layout.width = (features.low + features.high) / 2, usual / 2 + (features.high - features.low) / 3
+    if has_offsets(task):  # the features lie elsewhere on each line
+        layout.centre, layout.width = 0, 1.2 * usual
+    elif task.row.book.dynamics.heston and fabs(corner) < 3 * task.scale.deviation:
+        # The value is singular where a barrier meets a variance of 0, if the variance falls on the way to it.
+        layout.centre, layout.width = corner, 0.35 * usual
+        return hypot(0.7 * usual, 0.9 * corner)
+    return layout.width
+
+
 cdef bint lay_out_nodes(Task* task, const Outline* outline) noexcept nogil:
     """False if the marks need an irregular grid, and the task has not got one."""
-    cdef const Method* method = &task.row.book.method
     cdef const Life* life = &task.life
     cdef Layout* layout = &task.layout
-    cdef bint offset = task.row.book.on and not task.lines.aligned
-    cdef bint at_rest = layout.mark_count or outline.moving or method.keep_surface or (task.row.book.on and not offset)
-    if not offset and (task.shape.obstacles or outline.has_levels):
+    cdef bint at_rest = layout.mark_count > 0 or outline.moving or task.row.book.method.keep_surface
+    if task.row.book.on:
+        at_rest = task.lines.aligned
+    elif task.shape.obstacles or outline.has_levels:
         at_rest |= fabs(carry_of(task)) < task.scale.deviation or task.row.book.payoff.count > 0
-    layout.follows[0], layout.follows[1], layout.in_spot = not at_rest, offset and not at_rest, False
+    layout.follows[0], layout.follows[1], layout.in_spot = not at_rest, has_offsets(task), False
 
-    cdef Span domain = plane_domain(task, outline), features = features_of(task, outline)
-    cdef double usual = usual_deviation(task), density = plane_density(task), spacing = usual / density, gap
-    layout.centre = (features.low + features.high) / 2
-    layout.width = 0.5 * usual + 0.7 * (features.high - features.low) / 2
-    gap = outline.watched.high if task.row.heston.rho < 0 else outline.watched.low
-    if not task.row.book.on and fabs(gap) < 3 * task.scale.deviation:
-        spacing *= hypot(layout.width, layout.centre) / layout.width
-        layout.centre, layout.width = gap, 0.5 * usual
-        spacing *= layout.width / hypot(layout.width + usual * 0.7, gap)
-    if offset:
-        layout.centre, layout.width = 0, 1.2 * usual
-    keep_marks_within(layout, domain)
+    cdef Span domain = plane_domain(task, outline)
+    cdef double length = smaller(usual_deviation(task), (domain.high - domain.low) / 4), density = plane_density(task)
     if life.kinks > 1:
-        gap = larger(sqrt(life.shortest_gap), task.scale.deviation / sqrt(life.kinks) / 4)
-        spacing = smaller(spacing, 3 * gap / density)
-    spacing = smaller(spacing, (domain.high - domain.low) / (4 * density))
-    gap = (mapped(layout, domain.high) - mapped(layout, domain.low)) * smaller(larger(layout.width / spacing, 3), 1e3)
-    task.shape.cells = <int>ceil(clamp(gap, 12, 256)) + (layout.mark_count if task.shape.spacing == IRREGULAR else 0)
+        length = smaller(length, 3 * larger(sqrt(life.shortest_gap), task.scale.deviation / sqrt(life.kinks) / 4))
+    cdef double cells = larger(concentrate_nodes(task, outline) * density / length, 3)
+    cells *= mapped(layout, domain.high) - mapped(layout, domain.low)
+    keep_marks_within(layout, domain)
+    task.shape.cells = <int>ceil(clamp(cells, 12, 256)) + (layout.mark_count if task.shape.spacing == IRREGULAR else 0)
     count_plane_steps(task, density)
 
     task.convergence.resolved = sqrt(life.shortest_gap) / 2
-    task.convergence.length = smaller(smaller(sqrt(life.shortest_gap), usual), (domain.high - domain.low) / 6)
+    task.convergence.length = smaller(sqrt(life.shortest_gap), length)
     task.convergence.unseen = smaller(task.scale.tol / 25, task.scale.size / 10) + task.scale.size * layout.slack
     if task.shape.spacing == IRREGULAR:
         place_between_marks(task, domain)
@@ -190,8 +156,9 @@ cdef bint lay_out_nodes(Task* task, const Outline* outline) noexcept nogil:
 
 
 cdef inline double plane_density(const Task* task) noexcept nogil:
-    """Cells to a standard deviation on the first level. Each further level costs eight times the last."""
-    return clamp(0.5 * sqrt(sqrt(task.scale.size / task.scale.tol)), 2, 12)
+    """Cells to a standard deviation, before any is divided. With it and the factors on it below, the first three levels
+    usually meet the tolerance: larger ones waste work on most rows, and smaller ones add a level to more of them."""
+    return clamp((0.36 if task.row.book.on else 0.5) * sqrt(sqrt(task.scale.size / task.scale.tol)), 2, 12)
 
 
 cdef void count_plane_steps(Task* task, double density) noexcept nogil:
@@ -202,22 +169,23 @@ cdef void count_plane_steps(Task* task, double density) noexcept nogil:
     turns += smaller(fabs(carry_of(task) - travel_of(task)) / task.scale.deviation / 2, 20)
     if shape.jumps:
         turns += jump_turns(task)
-    cdef double steps = 1.2 * density * sqrt(share)
-    steps *= 2 if shape.obstacles else 1.5 if task.layout.mark_count else 1
-    shape.steps = <int>ceil(smaller(larger(larger(steps, 2 * turns * share), 2), MOST_FIRST_STEPS))
+    cdef double steps = 2.4 if shape.obstacles else 2 if task.layout.mark_count else 1 if task.row.book.on else 1.2
+    steps = larger(steps * density * sqrt(share), 2 * turns * share)
+    steps /= task.convergence.step_factor / 2
+    shape.steps = <int>ceil(clamp(steps, 4.0 / task.convergence.step_factor, MOST_FIRST_STEPS))
     if one_grid(method):
-        shape.cells = method.nodes - 1 if method.nodes else 4 * shape.cells
+        shape.cells = method.nodes - 1 if method.nodes else 6 * shape.cells
         shape.steps = max(<int>(shape.cells / 2 * sqrt(share)), 4)
     if method.steps:
         share_steps(task, method.steps)
 
 
 cdef inline int count_lines(const Task* task, double wanted) noexcept nogil:
-    """A multiple of 4, so that every later level fills the widest vectors. A `Method`'s one grid has half as many lines
+    """An even number, so that most levels fill the widest vectors. A `Method`'s one grid has half as many lines
     as nodes."""
     if one_grid(&task.row.book.method):
         return max((task.shape.cells + 1) // 2, 8)
-    return 4 * <int>ceil(clamp(wanted, 8, 64) / 4)
+    return 2 * <int>ceil(clamp(wanted, 6, 64) / 2)
 
 
 cdef void lay_out_variances(Task* task) noexcept nogil:
@@ -226,12 +194,13 @@ cdef void lay_out_variances(Task* task) noexcept nogil:
     cdef const Heston* model = &task.row.heston
     cdef Lines* lines = &task.lines
     cdef double expiry = task.row.terms.expiry, mean = task.life.variance / expiry, index
-    cdef double top = larger(highest_variance(model, expiry, digits_for(task) - 4), 2.5 * mean)
+    cdef double top = larger(highest_variance(model, expiry, digits_for(task) - 5), 2.5 * mean)
     cdef int _
+    # An edge there does little harm, so it may be far likelier to be reached than one in the spot.
     top = larger(top, 2 * larger(model.v0, model.theta if model.kappa else 0))
     lines.centre = lines.anchor = lines.index = 0
     lines.width = 0.4 * usual_deviation(task) ** 2 / expiry
-    lines.count = count_lines(task, 0.55 * plane_density(task) * asinh(top / lines.width))
+    lines.count = count_lines(task, 0.5 * plane_density(task) * asinh(top / lines.width))
     lines.step = asinh(top / lines.width) / (lines.count - 0.5)
     index = rint(asinh(model.v0 / lines.width) / lines.step)
     if index:
@@ -253,7 +222,7 @@ cdef void lay_out_ratios(Task* task) noexcept nogil:
     if not lines.aligned:  # how steeply a level crosses the lines, in standard deviations
         slope = larger(lines.share, 1 - lines.share) * deviation / task.scale.deviation
     cdef double density = larger(plane_density(task), sqrt(life.variance / life.shortest_gap) * 0.3)
-    lines.count = count_lines(task, 1 * density * end * clamp(slope, 1, 3))
+    lines.count = count_lines(task, density * end * clamp(slope, 1, 3))
     lines.step, lines.anchor = 2 * end / (lines.count - 1), asinh(-lines.centre / lines.width)
     lines.kinked = pair.on != BASKET and fabs(lines.anchor) < end - lines.step
     if not lines.kinked:

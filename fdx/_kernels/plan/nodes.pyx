@@ -28,7 +28,7 @@ cdef void lay_nodes(Grid* grid, const int* levels, Workspace* workspace) noexcep
     cdef vec ratio
     cdef int i
     for i in range(LANES):
-        layout, scale = &grid.tasks[i].layout, 1 << levels[i]
+        layout, scale = &grid.tasks[i].layout, fineness(grid.tasks[i], levels[i])
         step = layout.step / scale * lane(grid.step, i)
         set_lane(&grid.step, i, step)
         set_lane(&grid.origin, i, layout.anchor - (layout.index * scale + layout.offset) * step)
@@ -51,7 +51,7 @@ cdef void lay_nodes(Grid* grid, const int* levels, Workspace* workspace) noexcep
         if grid.tasks[i].row.book.method.listed.count:
             list_nodes(grid, i)
         elif grid.shape.spacing == IRREGULAR:
-            share_cells(grid, i, 1 << levels[i])
+            share_cells(grid, i, fineness(grid.tasks[i], levels[i]))
     for j in range(n if grid.shape.spacing != EVEN else 0):
         ratio = vexp(grid.nodes[j])
         ratio = madd(0.5 * grid.width, ratio - splat(1) / ratio, grid.centre)

@@ -43,7 +43,7 @@ cdef struct Scale:
     double spot_vol  # a local volatility here and now
 
 cdef struct Layout:
-    # Node j of level 0 lies at `anchor + (j - index - offset) * step`, in the coordinate of `mapped`.
+    # Before any cell is divided, node j lies at `anchor + (j - index - offset) * step`, in the coordinate of `mapped`.
     double anchor, index, offset, step
     double centre, width  # of the nodes' concentration; a width of 0 is none
     bint in_spot
@@ -54,7 +54,7 @@ cdef struct Layout:
     double slack  # a mark stands for any level this near
 
 cdef struct Lines:
-    # Of a plane. On level 0, line k has a second factor of `centre + width * sinh(anchor + (k - index) * step)`.
+    # Of a plane. Before any cell is divided, line k lies at `centre + width * sinh(anchor + (k - index) * step)`.
     int count
     double anchor, index, step, centre, width
     # For two assets.
@@ -64,7 +64,7 @@ cdef struct Lines:
 
 cdef struct Convergence:
     int order
-    int step_factor  # from one level to the next
+    int step_factor  # when the nodes double
     bint rough  # a kink or a jump falls between nodes untreated, so levels can agree by chance
     bint suspect  # that may be so, unless the levels converge at just their order
     double caution  # a factor on the error estimate
@@ -90,7 +90,7 @@ cdef struct Task:
     Life life
     Scale scale
     Frame frame
-    Shape shape  # on level 0
+    Shape shape  # before any cell is divided
     Layout layout
     Lines lines
     Convergence convergence
@@ -117,10 +117,19 @@ cdef inline uint64_t scrambled(uint64_t hash, const void* data, size_t size) noe
     return hash | 1
 
 
+cdef inline int fineness(const Task* task, int level) noexcept nogil:
+    """Into how many a level divides each cell of the task's own grid. A line's levels double. That would make each of a
+    plane's cost eight times the last, so they go 2, 3, 4, 6, 8, 12 and so on."""
+    if task.shape.kernel != PLANE or one_grid(&task.row.book.method):
+        return 1 << level
+    return (2 + level % 2) << (level // 2)
+
+
 cdef inline Shape shape_on(const Task* task, int level) noexcept nogil:
     cdef Shape shape = task.shape
-    shape.cells <<= level
-    shape.steps <<= level * (task.convergence.step_factor // 2)
+    cdef int parts = fineness(task, level)
+    shape.cells *= parts
+    shape.steps *= parts * parts if task.convergence.step_factor == 4 else parts
     return shape
 
 

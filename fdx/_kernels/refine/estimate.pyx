@@ -1,6 +1,6 @@
 # How wrong the result of the last three levels may still be, and whether another level can be had.
 
-from libc.math cimport INFINITY, fabs, ldexp, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 from fdx._kernels.book cimport SDIRK2, Book
 
@@ -17,9 +17,29 @@ cdef inline double extrapolated(int order, double fine, double coarse) noexcept 
     return fine + (fine - coarse) / ((1 << order) - 1)
 
 
-cdef inline double spread(const Task* task, bint rough, Levels levels) noexcept nogil:
+cdef inline double extrapolated_on(const Task* task, int level, double fine, double coarse) noexcept nogil:
+    """From a level and the one before."""
+    if task.shape.kernel == PLANE:
+        return fine + (fine - coarse) / ((<double>fineness(task, level) / fineness(task, level - 1)) ** 2 - 1)
+    return extrapolated(task.convergence.order, fine, coarse)
+
+
+cdef double spread_on_plane(const Task* task, int level, bint rough, Levels levels) noexcept nogil:
+    """Its levels lie close together, so the last two extrapolations differ by only a few times their error, or by less
+    where the order falls short of 2. They can agree by chance, so what they add to the last level counts too."""
+    cdef double best = extrapolated_on(task, level, levels.fine, levels.middle)
+    cdef double disagreement = fabs(best - extrapolated_on(task, level - 1, levels.middle, levels.coarse))
+    if rough:
+        return larger(3 * disagreement, fabs(best - levels.fine))
+    cdef bint smooth = has_offsets(task) and not task.shape.obstacles  # no corner and no degenerate edge
+    return larger(1.5 * disagreement, fabs(best - levels.fine) / 4) / (2 if smooth else 1)
+
+
+cdef inline double spread(const Task* task, int level, bint rough, Levels levels) noexcept nogil:
     """How far an extrapolation from three levels may be off. The last two extrapolations can agree by chance, so
     the last change counts too; where convergence is rough, so does the one before."""
+    if task.shape.kernel == PLANE:
+        return spread_on_plane(task, level, rough, levels)
     cdef int order = task.convergence.order
     cdef double change = fabs(levels.fine - levels.middle)
     cdef double disagreement = fabs(
@@ -30,9 +50,7 @@ cdef inline double spread(const Task* task, bint rough, Levels levels) noexcept 
         return erratic
     if task.convergence.suspect:
         return smaller(erratic, larger(3 * disagreement, change / 10))
-    if task.shape.kernel == PLANE and not (task.shape.obstacles or task.layout.mark_count):
-        return larger(disagreement * 0.5, change / 20)
-    if task.shape.scheme == SDIRK2 or task.shape.kernel == PLANE:  # extrapolation removes nearly all of its error
+    if task.shape.scheme == SDIRK2:  # extrapolation removes nearly all of its error
         return larger(disagreement, change / 10)
     return larger(disagreement / 2, change / ((1 << order) - 1))
 
@@ -49,13 +67,13 @@ cdef double price_error(const Task* task, int level, const Reading* r) noexcept 
     cdef const Worth* coarse = &r[2].worth
     cdef double spacing = spacing_near_spot(task, level), spot = task.row.terms.spot, slope, rival
     cdef bint rough = is_rough(task, level, r)
-    cdef double error = spread(task, rough, Levels(fine.value, middle.value, coarse.value))
+    cdef double error = spread(task, level, rough, Levels(fine.value, middle.value, coarse.value))
     # An error that happens to cross zero at the spot still shows in the slope.
     if fine.settled == middle.settled == coarse.settled and (task.shape.spacing == EVEN or not book.method.textbook):
-        slope = spread(task, rough, Levels(fine.delta, middle.delta, coarse.delta))
+        slope = spread(task, level, rough, Levels(fine.delta, middle.delta, coarse.delta))
         error = larger(error, 0.3 * larger(task.convergence.length, spacing) * spot * slope)
     if fine.rival == fine.rival:  # a choice today may have gone the wrong way
-        rival = spread(task, rough, Levels(fine.rival, middle.rival, coarse.rival))
+        rival = spread(task, level, rough, Levels(fine.rival, middle.rival, coarse.rival))
         error = larger(rival + fabs(fine.rival - middle.rival) - fabs(fine.value - fine.rival), error)
     # Near an exercise boundary the error is erratic.
     error *= larger(task.convergence.caution, 2 if fine.near_boundary or middle.near_boundary else 1)
@@ -68,24 +86,25 @@ cdef double price_error(const Task* task, int level, const Reading* r) noexcept 
 
 cdef inline double rounding(const Task* task, int level, double value) noexcept nogil:
     """Rounding in the matrices grows as the square of the nodes that diffusion crosses."""
-    cdef double nodes = task.shape.cells << level
+    cdef double nodes = task.shape.cells * fineness(task, level)
     return 2e-16 * (100 + nodes * nodes / 30) * (fabs(value) + task.scale.size * task.row.terms.spot)
 
 
 cdef inline double work_on(const Task* task, int level) noexcept nogil:
     cdef const Shape* shape = &task.shape
-    cdef double steps = ldexp(shape.steps, level * (task.convergence.step_factor // 2)) * shape.intervals
-    cdef double nodes = ldexp(shape.cells, level) * (shape.last_state - shape.first_state + 1)
+    cdef double parts = fineness(task, level), steps = parts * shape.steps * shape.intervals
+    steps *= parts if task.convergence.step_factor == 4 else 1
+    cdef double nodes = parts * shape.cells * (shape.last_state - shape.first_state + 1)
     if shape.kernel == GAUSSIAN:
         return nodes * shape.intervals * (
-            1 + ldexp(task.scale.deviation / task.layout.step, level) / sqrt(shape.intervals)
+            1 + parts * task.scale.deviation / task.layout.step / sqrt(shape.intervals)
         )
     if steps > 4 * MOST_STEPS:
         return INFINITY
-    cdef double jumps = 4 + task.row.jumps.normal * ldexp(shape.cells, level) / 32  # only Kou's have a linear cost
+    cdef double jumps = 4 + task.row.jumps.normal * parts * shape.cells / 32  # only Kou's have a linear cost
     jumps *= shape.jumps * (1 if shape.spacing == EVEN else 4)
     if shape.kernel == PLANE:
-        return steps * nodes * ldexp(task.lines.count, level) / 8 * (jumps / 2 + PLANE_WORK)
+        return steps * nodes * parts * task.lines.count / 8 * (jumps / 2 + PLANE_WORK)
     return stages_a_step(shape.scheme) * steps * nodes * (jumps + (GENERAL_WORK if shape.kernel == GENERAL else 1))
 
 
@@ -97,12 +116,12 @@ cdef inline size_t march_room(int states) noexcept nogil:
 cdef bint can_refine(const Task* task, int level) noexcept nogil:
     """Whether the level after this one is within the limits of memory and of work."""
     cdef const Shape* shape = &task.shape
-    cdef Py_ssize_t cells = <Py_ssize_t>shape.cells << (level + 1)
+    cdef Py_ssize_t cells = <Py_ssize_t>shape.cells * fineness(task, level + 1)
     cdef size_t arrays = (
         arrays_for(shape.last_state - shape.first_state + 1, shape.kernel == GENERAL) + shape.jumps * JUMP_ARRAYS
     )
     if shape.kernel == PLANE:
-        arrays += plane_arrays(shape) * ((task.lines.count << (level + 1)) // 8)
+        arrays += plane_arrays(shape) * (task.lines.count * fineness(task, level + 1) // 8 + 1)
     if cells > MOST_CELLS or room_for(arrays, cells + 1) > march_room(task.row.leg.state_count):
         return False
     if task.row.book.method.keep_surface and cells > 2048 and level >= 2:

@@ -105,7 +105,7 @@ cdef double greek_error(
     cdef const Worth* fine = &r[0].worth
     cdef bint near = fine.near_boundary or r[1].worth.near_boundary, mixed = fine.settled != r[1].worth.settled
     cdef bint rough = is_rough(task, level, r) or near or mixed or (task.shape.obstacles and kind_of(greek) != DELTA)
-    cdef double error = spread(task, rough, levels) * task.convergence.caution
+    cdef double error = spread(task, level, rough, levels) * task.convergence.caution
     if near or fine.doubt:  # the spot may be on the other side of an exercise boundary
         error += doubt_of_side(task, kind_of(greek), fine, levels.fine, fabs(fine.value - r[1].worth.value))
     return error

@@ -24,7 +24,7 @@ cdef Worth final_worth(const Task* task, Bump bump) noexcept nogil:
 
 
 cdef inline double best_of(const Task* task, int level, Levels levels) noexcept nogil:
-    return extrapolated(task.convergence.order, levels.fine, levels.middle) if level else levels.fine
+    return extrapolated_on(task, level, levels.fine, levels.middle) if level else levels.fine
 
 
 cdef bint conclude_price(const Task* task, int level, const Reading* r, double error, Outcome* outcome) noexcept nogil:
@@ -40,7 +40,7 @@ cdef bint conclude_price(const Task* task, int level, const Reading* r, double e
     if task.limits.exercise.value > value:
         value, exercised = task.limits.exercise.value, True
     outcome.price, outcome.error = value, error + 2e-16 * (fabs(value) + fabs(row.final.constant))
-    outcome.nodes, outcome.steps, outcome.iterations = (task.shape.cells << level) + 1, r[0].steps, r[0].iterations
+    outcome.nodes, outcome.steps, outcome.iterations = shape_on(task, level).cells + 1, r[0].steps, r[0].iterations
     outcome.status = r[0].status if r[0].status != NEGATIVE_WEIGHTS or fixed else <int>OK
     if not outcome.status and not (isfinite(value) and (fixed or outcome.error <= row.terms.tol)):
         outcome.status = <int>TOL_NOT_MET

@@ -2,7 +2,7 @@
 #
 # Those are of order 4, on five lines, so that few lines do. Where the drift swamps the diffusion they lean into it.
 
-from libc.math cimport asinh, cosh, fabs, sinh, tanh
+from libc.math cimport asinh, cosh, fabs, sinh, sqrt, tanh
 
 from fdx._kernels.numerics.simd cimport LANES, set_lane
 
@@ -28,9 +28,9 @@ cdef struct Stack:
 
 cdef Stack stack_of(const Task* task, int level, Bump bump) noexcept nogil:
     cdef const Lines* lines = &task.lines
-    cdef int kink = <int>lines.index << level if task.row.book.on and lines.kinked else -9
+    cdef int parts = fineness(task, level), kink = <int>lines.index * parts if task.row.book.on and lines.kinked else -9
     cdef double first = lines.anchor - lines.index * lines.step
-    return Stack(task, bump, lines.count << level, kink, first, lines.step / (1 << level))
+    return Stack(task, bump, lines.count * parts, kink, first, lines.step / parts)
 
 
 cdef inline double factor_on(const Stack* stack, int k) noexcept nogil:
@@ -54,7 +54,7 @@ cdef inline double place_today(const Stack* stack) noexcept nogil:
 cdef inline double offset_of(const Task* task, double ratio) noexcept nogil:
     """For two assets: how much higher the claim's log spot is on a line than at the same node of today's."""
     cdef const Pair* pair = &task.row.pair
-    if not task.row.book.on or task.lines.aligned:
+    if not has_offsets(task):
         return 0
     return lift_at(pair, ratio) - lift_at(pair, pair.ratio) - task.lines.share * (ratio - pair.ratio)
 
@@ -80,13 +80,16 @@ cdef Coefficients coefficients_at(const Stack* stack, double factor, int side) n
     )
 
 
-cdef void weigh_line(const Stack* stack, int k, Block* block, Bands* across) noexcept nogil:
+cdef void weigh_line(const Stack* stack, int k, Adi* adi) noexcept nogil:
     """At the two ends only a drift that points inwards is kept."""
     cdef double factor = factor_on(stack, k), even = stack.first + k * stack.step
     cdef double cell = stack.task.lines.width * cosh(even) * stack.step
     cdef Coefficients below = coefficients_at(stack, factor, 0), above = coefficients_at(stack, factor, 1)
     cdef double diffusion = above.diffusion / (cell * cell), drift = above.drift / cell, mixed = above.mixed / cell
     cdef double carry = (below.carry + above.carry) / 2, lean
+    cdef Block* block = &adi.lines[k // LANES]
+    cdef Bands* across = &adi.across[k // LANES]
+    cdef double most_mixed = 2 * sqrt(above.half_variance * above.diffusion)
     cdef double weights[5]
     cdef double slopes[5]
     cdef int depth = min(k, stack.count - 1 - k), inward = 1 if depth == k else -1, m
@@ -111,6 +114,7 @@ cdef void weigh_line(const Stack* stack, int k, Block* block, Bands* across) noe
             slopes[m] = mixed * SLOPES[m]
     if aligned and k == stack.kink:  # a maximum gains, and a minimum loses, each time that the assets change places
         carry += above.diffusion / cell * (share_at(&stack.task.row.pair, 0, 1) - share_at(&stack.task.row.pair, 0, 0))
+    adi.correlation = larger(adi.correlation, fabs(above.mixed) / (most_mixed + 1e-30))
     set_lane(&block.half_variance, k % LANES, (below.half_variance + above.half_variance) / 2)
     set_lane(&block.carry, k % LANES, carry)
     for m in range(5):

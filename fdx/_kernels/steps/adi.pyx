@@ -12,8 +12,10 @@
 
 from libc.math cimport expm1, fabs, sqrt
 
-from fdx._kernels.book cimport DOUGLAS, HUNDSDORFER_VERWER, MODIFIED_CRAIG_SNEYD
+from fdx._kernels.book cimport CRANK_NICOLSON, DOUGLAS, HUNDSDORFER_VERWER, MODIFIED_CRAIG_SNEYD
 from fdx._kernels.numerics.simd cimport LANES, if_less, lane, madd, splat, vec
+
+cdef double RAMP = 1.0 / 3  # of an interval's steps. A longer ramp ends in longer steps, whose error is larger.
 
 
 cdef struct Node:
@@ -38,6 +40,7 @@ cdef struct Adi:
     const vec* decay  # or NULL
     double dt, implicit, mixed_weight, whole_weight  # theta dt; and the weights of A0 D and A D in the correction
     double rate, carry
+    double correlation  # of the two directions, in size, where it is highest
     bint keeps_residual, stale  # Hundsdorfer and Verwer's correction; the pivots along the lines are out of date
     BandRow* factors
     vec* column
@@ -60,7 +63,7 @@ cdef vec** take_blocks(Workspace* workspace, int blocks, Py_ssize_t n) noexcept 
 
 cdef void take_adi(Adi* adi, const Grid* grid, int blocks, Workspace* workspace) noexcept nogil:
     cdef Py_ssize_t j
-    adi.blocks, adi.n, adi.decay, adi.implicit = blocks, grid.n, NULL, -1
+    adi.blocks, adi.n, adi.decay, adi.implicit, adi.dt, adi.correlation = blocks, grid.n, NULL, -1, 0, 0
     adi.nodes = <Node*>reserve(workspace, grid.n * sizeof(Node))
     adi.lines = <Block*>reserve(workspace, blocks * sizeof(Block))
     adi.across = <Bands*>reserve(workspace, blocks * sizeof(Bands))
@@ -93,10 +96,40 @@ cdef double exact_growth(double theta, double whole_weight, double growth) noexc
     return change / (1 + theta * change) if fabs(growth) < 0.5 else growth
 
 
-cdef void start_step(Adi* adi, int scheme, bint damped, double dt, double rate, double carry) noexcept nogil:
+cdef inline double theta_for(int scheme, double correlation) noexcept nogil:
+    """A scheme of 0 is fdx's own: the modified Craig-Sneyd scheme, with the theta that damps the finest ripples fully,
+    or else the least that is stable at this correlation."""
+    if not scheme:
+        return larger(1 - sqrt(0.5), (1.02 + correlation) / 6)
+    return 1.0 / 3 if scheme == MODIFIED_CRAIG_SNEYD else 0.5 + sqrt(3) / 6 * (scheme == HUNDSDORFER_VERWER)
+
+
+cdef inline double ramp(double steps) noexcept nogil:
+    """The time after a fraction of the steps. They start short, since a long one does not damp what is rough in both
+    directions. Then they stay even, which needs no new pivots."""
+    return (steps * steps / RAMP if steps < RAMP else 2 * steps - RAMP) / (2 - RAMP)
+
+
+cdef Stage adi_stage(int index, int steps, int damped) noexcept nogil:
+    """Each of the first `damped` steps is two stages without an explicit part."""
+    cdef Stage stage = stage_at(index, CRANK_NICOLSON, steps, damped, 0)
+    cdef double parts = 1 if stage.explicit else 2
+    stage.replaces = stage.completes and not stage.explicit  # so it keeps the rates of the first half
+    stage.begin = ramp(<double>stage.step / steps)
+    stage.length = ramp((stage.step + 1.0) / steps) - stage.begin
+    stage.end = stage.begin + stage.length / (1 if stage.completes else 2)
+    stage.centre = stage.end - stage.length / parts / 2
+    stage.implicit, stage.explicit = stage.length / 2, stage.length / 2 * (parts == 1)
+    return stage
+
+
+cdef void start_step(Adi* adi, int scheme, const Stage* stage, const Equation* equation) noexcept nogil:
     """A damped step is Douglas's with a theta of 1. The rates are fitted, so that 1 and X grow as they should."""
-    cdef double theta = 1.0 / 3 if scheme == MODIFIED_CRAIG_SNEYD else 0.5
-    theta = 1 if damped else 0.5 + sqrt(3) / 6 if scheme == HUNDSDORFER_VERWER else theta
+    cdef bint damped = not stage.explicit
+    cdef double dt = (stage.implicit + stage.explicit) * lane(equation.length, 0)
+    cdef double rate = lane(equation.rate, 0), carry = lane(equation.carry, 0)
+    cdef double theta = 1 if damped else theta_for(scheme, adi.correlation)
+    dt = adi.dt if fabs(dt - adi.dt) < 1e-12 * dt else dt  # so the pivots still hold
     cdef bint twice = not damped and scheme != DOUGLAS
     cdef double square = (0.5 - theta) * twice, flat = exact_growth(theta, square, -rate * dt) / dt
     cdef double sloped = exact_growth(theta, square, (carry - rate) * dt) / dt
