@@ -31,6 +31,11 @@ cdef enum:
     CROSS_GAMMA = 64
     CORRELATION_SENSITIVITY = 128
     HAZARD_SENSITIVITY = 256
+    V0_SENSITIVITY = 512
+    KAPPA_SENSITIVITY = 1024
+    THETA_SENSITIVITY = 2048
+    SIGMA_SENSITIVITY = 4096
+    RHO_SENSITIVITY = 8192
 
 ctypedef struct Vanilla:
     int kind, exercise
@@ -46,6 +51,7 @@ ctypedef struct Scenario:
 ctypedef struct Greeks:
     double delta, gamma, theta, vega, rho, yield_rho, hazard_sensitivity
     double delta2, gamma2, cross_gamma, vega2, correlation_sensitivity
+    double v0_sensitivity, kappa_sensitivity, theta_sensitivity, sigma_sensitivity, rho_sensitivity
 
 ctypedef struct Risk:
     double price, error

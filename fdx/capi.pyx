@@ -5,29 +5,33 @@ flag of each Greek by name, and `AS_PREPARED` stands for the prepared market's o
 """
 
 cimport cython
+from cpython.exc cimport PyErr_SetInterrupt
 from cpython.pycapsule cimport PyCapsule_New
 from cpython.ref cimport Py_DECREF, Py_INCREF
-from libc.math cimport INFINITY, NAN
+from libc.math cimport INFINITY, NAN, isnan
 from libc.stdint cimport SIZE_MAX
 from libc.string cimport memset
 
 cimport fdx._kernels.book as c
 cimport fdx._kernels.search as search
-from fdx._kernels.binding cimport Bound, kernels_for
+from fdx._kernels.binding cimport Bound, kernels_for, kernels_for_book
 from fdx._kernels.book cimport Book, Clause, Column, Entries, EventTerms, Leg, Outcome, Systems, Terms
 from fdx._kernels.search cimport Guide, Guides
 
 import ctypes
 import json
+from math import prod
 
 import numpy as np
 
 from fdx._arguments import word
 from fdx._engine import job
-from fdx._engine.prepared import bind_ahead
+from fdx._engine.prepared import bind_ahead, price_two_assets
 from fdx._json import from_dict
 
 include "_capi/rows.pyx"
+include "_capi/greeks.pyx"
+include "_capi/two_asset.pyx"
 include "_capi/prices.pyx"
 include "_capi/implied.pyx"
 include "_capi/solvers.pyx"
@@ -59,7 +63,8 @@ RISK, IMPLIED_VOL = dtype_of(blank_risk), dtype_of(blank_implied_vol)
 GREEKS = {
     "delta": DELTA, "gamma": GAMMA, "theta": THETA, "vega": VEGA, "rho": RHO, "yield_rho": YIELD_RHO,
     "cross_gamma": CROSS_GAMMA, "correlation_sensitivity": CORRELATION_SENSITIVITY,
-    "hazard_sensitivity": HAZARD_SENSITIVITY,
+    "hazard_sensitivity": HAZARD_SENSITIVITY, "v0_sensitivity": V0_SENSITIVITY, "kappa_sensitivity": KAPPA_SENSITIVITY,
+    "theta_sensitivity": THETA_SENSITIVITY, "sigma_sensitivity": SIGMA_SENSITIVITY, "rho_sensitivity": RHO_SENSITIVITY,
 }
 globals()["AS_PREPARED"] = <double>AS_PREPARED  # the name is a C constant too
 
@@ -80,18 +85,23 @@ cdef class Prepared:
     """
 
     cdef Template template
-    cdef Bound bound  # owns the schedules, curves and dividends
-    cdef Guides guides
+    cdef object ahead  # owns all that the template points to
     cdef tuple arguments
 
     def __cinit__(self, contract, market):
         cdef Template* template = &self.template
-        ahead = bind_ahead(contract, market)
-        self.bound, self.guides, self.arguments = ahead.bound, ahead.guides, (contract, market)
-        template.book, template.guides, template.owner = self.bound.book, self.guides.rows, <void*>self
-        template.book.moves_extreme, template.one_contract = ahead.moves_extreme, not ahead.shape
+        ahead = self.ahead = bind_ahead(contract, market)
+        self.arguments = contract, market
+        if ahead.bound is not None:
+            template.book = (<Bound?>ahead.bound).book
+        if ahead.guides is not None:
+            template.guides = (<Guides?>ahead.guides).rows
+        if ahead.spot_above is not None:
+            template.spot_above = <const double*><size_t>ahead.spot_above.ctypes.data
+        template.book.rows, template.book.moves_extreme = prod(ahead.job._shape), ahead.moves_extreme
+        template.owner, template.flags = <void*>self, sum(map(GREEKS.get, ahead.greeks))
+        template.one_contract, template.in_python = not ahead.job._shape, ahead.bound is None
         template.scale_is_spot, template.vol_is_model = ahead.scale_is_spot, ahead.vol_is_model
-        template.escrowed = ahead.escrowed
 
     @property
     def address(self):

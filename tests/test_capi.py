@@ -185,7 +185,8 @@ def test_a_prepared_contract_refuses_bad_values(workspace, contract):
         (fdx.Custom(np.sqrt, 1.0), fdx.Market(100), "Python function"),
         (fdx.Barrier(CALL, 80, rebate=np.exp), fdx.Market(100), "Python function"),
         (CALL, fdx.Market(100, lambda spot, time: 0.2), "Python function"),
-        (fdx.TwoAsset("call", 0, 1.0, "spread"), fdx.Market(100), "one-asset"),
+        (fdx.TwoAsset("call", 0, 1.0, "spread"), fdx.Market(100), "TwoAssetMarket"),
+        (fdx.TwoAsset("call", 0, 1.0, np.hypot), fdx.TwoAssetMarket((100, 95), (0.2, 0.3), 0.5), "Python function"),
         (CALL, None, "market must be"),
     ],
 )
@@ -260,7 +261,7 @@ def test_published_signatures_never_change():
     }
     assert {name: repr(capsule).split('"')[1] for name, capsule in capi.__pyx_capi__.items()} == published
     structs = capi.VANILLA, capi.RESULT, capi.SCENARIO, capi.RISK, capi.IMPLIED_VOL
-    assert [struct.itemsize for struct in structs] == [64, 48, 40, 216, 40]
+    assert [struct.itemsize for struct in structs] == [64, 48, 40, 296, 40]
 
 
 def test_the_header_and_the_pxd_agree_on_every_number_and_field():

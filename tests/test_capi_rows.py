@@ -19,6 +19,7 @@ NOTE = fdx.Claim(
     ]
 )
 PHOENIX = fdx.Autocallable([0.5, 1], 100, coupon=0.03, coupon_level=0.8, memory=True, knock_in=0.7, notional=10)
+ASIANS = [fdx.Asian("call", 100, 1.0), fdx.Asian("put", None, 1.0, fixings=4, past=[97, 99])]
 SMILE = fdx.LocalVol.from_table([70, 100, 140], [0.5, 1], [[0.35, 0.2, 0.18], [0.3, 0.22, 0.2]])
 VOL_MODELS = [fdx.VolCurve([0.5, 1], [0.3, 0.25]), SMILE]
 
@@ -96,7 +97,7 @@ def test_the_implied_volatilities_of_more_vanillas_than_are_searched_at_once(tol
     assert solved.sum() > 450 and np.median(abs(vols["vol"] - true)[solved]) < 2e-5
 
 
-@pytest.mark.parametrize("contract", [*CONTRACTS[::2], NOTE], ids=lambda contract: type(contract).__name__)
+@pytest.mark.parametrize("contract", [*CONTRACTS[::2], NOTE, *ASIANS], ids=lambda contract: type(contract).__name__)
 def test_one_contract_in_many_scenarios(contract):
     prepared, spots = capi.Prepared(contract, fdx.Market(100, None, 0.05, 0.02)), np.linspace(85, 120, 9)
     market = fdx.Market(spots, np.linspace(0.4, 0.15, 9), 0.05, 0.02)
@@ -163,10 +164,71 @@ def test_jumps_and_default(contract, model):
         )
 
 
+def test_a_convertible_that_accrues_interest():
+    bond = fdx.Convertible(2.0, 1, coupons=[(1, 3), (2, 3)], calls=[(1, 2, 110)], call_trigger=130, recovery=0.4)
+    prepared = capi.Prepared(bond, fdx.Market(100, 0.3, 0.03, hazard=0.02))
+    expected = fdx.price(bond, fdx.Market(90, 0.3, 0.03, hazard=0.02), tol=0.05, greeks="hazard_sensitivity")
+    assert_same_risk(risk(prepared, scenarios_of(90, tol=0.05), ["hazard_sensitivity"]), expected)
+
+
 def test_a_notes_default_tolerance_follows_its_notional():
     assert_same_risk(
         risk(capi.Prepared(PHOENIX, fdx.Market(100, 0.2)), scenarios_of(80)), fdx.price(PHOENIX, fdx.Market(80, 0.2))
     )
+
+
+@pytest.mark.parametrize("jumps", [None, fdx.Merton(0.5, -0.1, 0.15)], ids=["Heston", "Bates"])
+def test_stochastic_volatility(jumps):
+    model = dict(vol=fdx.Heston(0.04, 2, 0.05, 0.4, -0.6), rate=0.03, jumps=jumps)
+    greeks = ["vega"] if jumps else [f"{name}_sensitivity" for name in ("v0", "kappa", "theta", "sigma", "rho")]
+    prepared, expected = (
+        capi.Prepared(CALL, fdx.Market(100, **model)),
+        fdx.price(CALL, fdx.Market(95, **model), tol=0.05, greeks=greeks),
+    )
+    assert_same_risk(risk(prepared, scenarios_of(95, tol=0.05), greeks), expected)
+    assert risk(prepared, scenarios_of(95, 0.2))["status"] == fdx.Status.INVALID_INPUT
+
+
+TWO_ASSETS = [
+    fdx.TwoAsset("call", 3, 1.0, "spread"),
+    fdx.TwoAsset("put", [90, 100], 0.5, "min", exercise=3),
+    fdx.Claim([fdx.When(1, above=100, cash=-100, shares=1)], on="basket", weights=(0.4, 0.6)),
+    fdx.Autocallable([0.5, 1], (100, 95), coupon=0.03, knock_in=0.7),
+]
+
+
+@pytest.mark.parametrize("contract", TWO_ASSETS, ids=["spread", "Bermudans", "basket", "worst-of"])
+def test_two_assets(contract):
+    own = fdx.TwoAssetMarket((100, 95), (0.2, 0.3), 0.5, 0.03)
+    prepared, greeks = capi.Prepared(contract, own), ["delta", "vega", "correlation_sensitivity"]
+    assert_same_risk(risk(prepared), fdx.price(contract, own))
+    moved = fdx.TwoAssetMarket(([104, 97], 90), (0.2, [0.25, 0.35]), 0.5, 0.03)
+    scenarios = scenarios_of([104, 97], spot2=90, vol2=[0.25, 0.35])
+    assert_same_risk(risk(prepared, scenarios), fdx.price(contract, moved))
+    scenarios["tol"] = 0.05
+    assert_same_risk(
+        risk(prepared, scenarios, [*greeks, "yield_rho"]), fdx.price(contract, moved, tol=0.05, greeks=greeks)
+    )
+    assert (implied(prepared, [5, 5], scenarios)["status"] == fdx.Status.INVALID_INPUT).all()
+    for name in capi.SCENARIO.names:
+        bad = scenarios.copy()
+        bad[name] = np.nan, -1
+        found = risk(prepared, bad)
+        assert (found["status"] == fdx.Status.INVALID_INPUT).all() and np.isnan(found["price"]).all(), name
+
+
+@pytest.mark.parametrize("contract", [fdx.Lookback("put", 1.0), ASIANS[0], CALL], ids=["lookback", "Asian", "call"])
+def test_a_greek_that_does_not_apply_is_nan(contract):
+    market, greeks = fdx.Market(100, 0.2), GREEKS if contract is CALL else GREEKS[:-1]
+    assert_same_risk(
+        risk(capi.Prepared(contract, market), greeks=capi.GREEKS), fdx.price(contract, market, greeks=greeks)
+    )
+
+
+def test_a_small_claim_on_a_large_spot_keeps_its_own_default_tolerance():
+    touch = fdx.Claim([fdx.When(fdx.During(0, 1), above=45_000, cash=1, then="end")])
+    prepared = capi.Prepared(touch, fdx.Market(40_000, 0.2))
+    assert_same_risk(risk(prepared, scenarios_of(41_000)), fdx.price(touch, fdx.Market(41_000, 0.2)))
 
 
 def test_a_market_without_a_volatility_has_none_to_keep():
@@ -194,7 +256,7 @@ def test_bad_calls_write_nothing():
     statuses = [
         *(call("risk_prepared", count, None, 0, out, prepared=pair) for count in (0, 1, 3)),
         *(call("implied_vol_prepared", count, None, prices, out, prepared=pair) for count in (1, 3)),
-        *(call("risk_vanillas", 12, options, flags, out) for flags in (-1, 512)),
+        *(call("risk_vanillas", 12, options, flags, out) for flags in (-1, 2 * max(capi.GREEKS.values()))),
         call("price_prepared", 100, 0.2, 0, out, prepared=pair),
         call("risk_prepared", None, 1, None, 0, out),
         call("risk_prepared", 2, None, 0, None, prepared=pair),

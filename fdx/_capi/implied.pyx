@@ -16,7 +16,11 @@ cdef int implied_vol_prepared(
 cdef int invert_rows(Rows rows, size_t count, const double* prices, void* workspace, size_t size) noexcept nogil:
     if not is_sound(&rows, count, workspace, size) or (count and not prices):
         return BAD_CALL
-    cdef size_t batch
+    cdef size_t batch, row
+    if rows.template and not rows.template.guides:
+        for row in range(count):
+            (<ImpliedVol*>rows.results)[row] = ImpliedVol(NAN, NAN, NAN, NAN, INVALID_INPUT)
+        return INVALID_INPUT if count else OK
     rows.searches = <search.Row*>((<size_t>workspace + sizeof(double) - 1) & ~(sizeof(double) - 1))
     while count:
         batch = min(count, searches_at_once(rows.template))
@@ -51,8 +55,7 @@ cdef void begin_search(Rows* rows, size_t row, double price) noexcept nogil:
     cdef Guide guide
     read_given(rows, row, &terms)
     if rows.template:
-        guide = guide_of(rows.template, row)[0]
-        terms.tol = NAN if rows.template.vol_is_model else terms.tol
+        guide = rows.template.guides[0 if rows.template.one_contract else row]
     else:
         guide = Guide(
             expiry=terms.expiry, rises_above=0, shortcut=0,

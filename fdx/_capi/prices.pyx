@@ -44,16 +44,16 @@ cdef int risk_prepared(
 ctypedef void (*Write)(const Book*, Py_ssize_t, const Outcome*) noexcept nogil
 
 
-cdef int price_rows(Rows rows, size_t count, Write write, int greeks, void* workspace, size_t size) noexcept nogil:
-    if not is_sound(&rows, count, workspace, size) or not 0 <= greeks < 2 * HAZARD_SENSITIVITY:
+cdef int price_rows(Rows rows, size_t count, Write write, int flags, void* workspace, size_t size) noexcept nogil:
+    if not is_sound(&rows, count, workspace, size) or not 0 <= flags <= ALL_FLAGS:
         return BAD_CALL
     cdef Book book = book_of(&rows, count)
-    book.write = write
-    book.asked[<int>c.DELTA], book.asked[<int>c.GAMMA] = greeks & DELTA != 0, greeks & GAMMA != 0
-    book.asked[<int>c.THETA], book.asked[<int>c.VEGA] = greeks & THETA != 0, greeks & VEGA != 0
-    book.asked[<int>c.RHO], book.asked[<int>c.YIELD_RHO] = greeks & RHO != 0, greeks & YIELD_RHO != 0
-    book.asked[<int>c.HAZARD_SENSITIVITY] = greeks & HAZARD_SENSITIVITY != 0
-    price_book(&book, workspace)
+    book.write, rows.flags = write, flags & (rows.template.flags if rows.template else <int>VANILLA_FLAGS)
+    ask_for(&book, rows.flags, has_two_assets(&rows))
+    if count and rows.template and rows.template.in_python:
+        price_in_python(&book)
+    elif count:
+        price_book(&book, workspace)
     return rows.worst
 
 
@@ -71,19 +71,6 @@ cdef void write_risk(const Book* book, Py_ssize_t row, const Outcome* outcome) n
     cdef Rows* rows = <Rows*>book.source
     cdef Risk* risk = &(<Risk*>rows.results)[row]
     risk.price, risk.error, risk.status = outcome.price, outcome.error, <int>outcome.status
-    risk.greeks, risk.errors = by_name(book, &outcome.greeks[0]), by_name(book, &outcome.greek_errors[0])
+    publish(&outcome.greeks[0], rows.flags, has_two_assets(rows), &risk.greeks)
+    publish(&outcome.greek_errors[0], rows.flags, has_two_assets(rows), &risk.errors)
     rows.worst = max(rows.worst, risk.status)
-
-
-cdef Greeks by_name(const Book* book, const double* values) noexcept nogil:
-    return Greeks(
-        delta=values[<int>c.DELTA], gamma=values[<int>c.GAMMA], theta=values[<int>c.THETA],
-        vega=if_asked(book, values, c.VEGA), rho=if_asked(book, values, c.RHO),
-        yield_rho=if_asked(book, values, c.YIELD_RHO),
-        hazard_sensitivity=if_asked(book, values, c.HAZARD_SENSITIVITY),
-        delta2=NAN, gamma2=NAN, cross_gamma=NAN, vega2=NAN, correlation_sensitivity=NAN,
-    )
-
-
-cdef inline double if_asked(const Book* book, const double* values, int greek) noexcept nogil:
-    return values[greek] if book.asked[greek] else NAN

@@ -2,15 +2,20 @@
 
 cdef enum:
     SEARCHES = 256  # for implied volatilities, under way at once. Fewer would leave vectors half full.
+    VANILLA_FLAGS = DELTA | GAMMA | THETA | VEGA | RHO | YIELD_RHO | HAZARD_SENSITIVITY
 
 
 cdef struct Template:
     # What the address of a `Prepared` points to.
     Book book
-    const Guide* guides
     void* owner
+    int flags  # of the Greeks that it has
     bint one_contract  # it has no arrays, and so serves any number of scenarios
-    bint scale_is_spot, vol_is_model, escrowed  # as in `Ahead`
+    bint in_python  # its book has nothing but a count of rows
+    # As in `Ahead`, with NULL for None.
+    const Guide* guides
+    const double* spot_above
+    bint scale_is_spot, vol_is_model
 
 cdef struct Rows:
     # A book's `source`. It has either `options` or a `template`.
@@ -19,7 +24,7 @@ cdef struct Rows:
     const Scenario* scenarios  # NULL leaves the markets as they were prepared
     search.Row* searches  # if there are any, they name each row's volatility and tolerance
     void* results
-    int worst
+    int flags, worst  # the Greeks that were asked for, and the highest status so far
 
 
 cdef const Entries* kernels = kernels_for(SIZE_MAX >> 1)  # the widest
@@ -40,11 +45,15 @@ vanillas.read_event, vanillas.leg_count, vanillas.legs = read_exercise, 1, &vani
 
 
 cdef inline Rows of_vanillas(const Vanilla* options, void* results) noexcept nogil:
-    return Rows(options, NULL, NULL, NULL, results, OK)
+    return Rows(options, NULL, NULL, NULL, results, 0, OK)
 
 
 cdef inline Rows of_prepared(const void* prepared, const Scenario* scenarios, void* results) noexcept nogil:
-    return Rows(NULL, <const Template*>prepared, scenarios, NULL, results, OK)
+    return Rows(NULL, <const Template*>prepared, scenarios, NULL, results, 0, OK)
+
+
+cdef inline bint has_two_assets(const Rows* rows) noexcept nogil:
+    return rows.template != NULL and (rows.template.in_python or rows.template.book.on != c.ONE_ASSET)
 
 
 cdef inline size_t searches_at_once(const Template* template) noexcept nogil:
@@ -75,7 +84,7 @@ cdef Book book_of(Rows* rows, size_t count) noexcept nogil:
 
 cdef inline void price_book(const Book* book, void* workspace) noexcept nogil:
     """With no host, it cannot raise."""
-    (<int (*)(const Book*, void*) noexcept nogil>kernels_for(book.rows).price)(book, workspace)
+    (<int (*)(const Book*, void*) noexcept nogil>kernels_for_book(book).price)(book, workspace)
 
 
 cdef void read_row(const Book* book, Py_ssize_t row, Terms* terms) noexcept nogil:
@@ -112,20 +121,35 @@ cdef void read_exercise(const Book* book, Py_ssize_t row, const Clause* _clause,
     terms.cash, terms.shares = -option.kind * option.strike, option.kind
 
 
-cdef inline const Guide* guide_of(const Template* template, Py_ssize_t row) noexcept nogil:
-    return &template.guides[0 if template.one_contract else row]
-
-
 cdef void read_scenario(
     const Template* template, const Scenario* scenario, Py_ssize_t row, Terms* terms
 ) noexcept nogil:
-    template.book.read(&template.book, row, terms)
-    terms.tol = scenario.tol if scenario else <double>DEFAULT_TOL
-    if scenario and scenario.spot != AS_PREPARED:
-        terms.spot = scenario.spot
-    if scenario and scenario.vol != AS_PREPARED:
-        terms.vol = NAN if template.vol_is_model else scenario.vol
-    if template.scale_is_spot:
-        terms.scale = terms.spot
-    if template.escrowed and not terms.spot > guide_of(template, row).due:
+    cdef const Book* book = &template.book
+    book.read(book, row, terms)
+    terms.tol = DEFAULT_TOL
+    if not scenario:
+        return
+    cdef bint scale_is_spot = template.scale_is_spot and terms.scale == spot_of_events(book, row, terms)
+    terms.spot, terms.tol = replaced(terms.spot, scenario.spot), scenario.tol
+    terms.vol = replaced(terms.vol, scenario.vol)
+    if book.on:
+        terms.spot2, terms.vol2 = replaced(terms.spot2, scenario.spot2), replaced(terms.vol2, scenario.vol2)
+        if isnan(terms.vol):  # the kernels would take the larger of the two
+            terms.tol = NAN
+    if scale_is_spot:
+        terms.scale = spot_of_events(book, row, terms)
+    if template.vol_is_model and scenario.vol != AS_PREPARED:
         terms.tol = NAN
+    if template.spot_above and not terms.spot > template.spot_above[0 if template.one_contract else row]:
+        terms.tol = NAN
+
+
+cdef inline double replaced(double own, double given) noexcept nogil:
+    return own if given == AS_PREPARED else given
+
+
+cdef double spot_of_events(const Book* book, Py_ssize_t row, const Terms* terms) noexcept nogil:
+    if not book.on:
+        return terms.spot
+    cdef double first = terms.spot * c.cell(&book.weights[0], row), second = terms.spot2 * c.cell(&book.weights[1], row)
+    return first + second if book.on == c.BASKET else min(first, second) if book.on == c.MINIMUM else max(first, second)

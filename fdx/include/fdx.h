@@ -6,7 +6,8 @@
  *     fdx_result put;
  *     fdx->price_vanilla(FDX_PUT, 100, 1, FDX_AMERICAN, 100, 0.2, 0.05, 0, FDX_DEFAULT_TOL, &put, workspace, size);
  *
- * But for `prepare` and `release`, the functions of the table need no GIL and allocate nothing. They leave the
+ * But for `prepare` and `release`, the functions of the table need no GIL and allocate nothing. One contract is an
+ * exception: for a `TwoAsset` they allocate, and take the GIL themselves between marches. They leave the
  * floating-point mode as they found it. Units are Python's: years, and 0.2 for 20%.
  * A workspace needs no alignment and no initialisation, and holds nothing from one call to the next.
  * Structs and numbers never change. A later version only appends to the table.
@@ -53,7 +54,12 @@ enum {
     FDX_YIELD_RHO = 32,
     FDX_CROSS_GAMMA = 64,
     FDX_CORRELATION_SENSITIVITY = 128,
-    FDX_HAZARD_SENSITIVITY = 256
+    FDX_HAZARD_SENSITIVITY = 256,
+    FDX_V0_SENSITIVITY = 512,
+    FDX_KAPPA_SENSITIVITY = 1024,
+    FDX_THETA_SENSITIVITY = 2048,
+    FDX_SIGMA_SENSITIVITY = 4096,
+    FDX_RHO_SENSITIVITY = 8192
 };
 
 typedef struct {
@@ -72,11 +78,12 @@ typedef struct {
     double spot, vol, tol, spot2, vol2;
 } fdx_scenario;
 
-/* The deltas, the gammas and theta always come with the price. The others are NaN unless they were asked for.
-   Those of the second line are NaN for one asset. */
+/* The deltas, the gammas and theta always come with the price. The others are NaN unless they were asked for, and apply:
+   those of the second line are for two assets, and those of the third for Heston. */
 typedef struct {
     double delta, gamma, theta, vega, rho, yield_rho, hazard_sensitivity;
     double delta2, gamma2, cross_gamma, vega2, correlation_sensitivity;
+    double v0_sensitivity, kappa_sensitivity, theta_sensitivity, sigma_sensitivity, rho_sensitivity;
 } fdx_greeks;
 
 typedef struct {
