@@ -7,6 +7,7 @@ import numpy as np
 
 from fdx._arguments import Column, at_row
 from fdx._curves import Curve, LocalVol, RateCurve, VolCurve, _VolTable
+from fdx._models import Heston
 from fdx._terms import LONGEST_LIFE
 from fdx._warn import warn_caller
 
@@ -48,6 +49,9 @@ def warn_of_units(market: Any, expiry: Column) -> None:
 
 def _doubts(market: Any, expiry: Column) -> Iterator[tuple[str, Column, Any]]:
     yield "expiry", expiry, expiry > LONGEST_LIFE
+    if isinstance(market.vol, Heston):
+        for name in ("v0", "theta"):
+            yield name, getattr(market.vol, name), getattr(market.vol, name) > USUAL_VOL
     for time, _ in getattr(market, "dividends", ()):
         yield "a dividend's time", time, time > LONGEST_LIFE
     for name in ("vol", "rate", "div_yield", "hazard"):

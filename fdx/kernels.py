@@ -122,6 +122,8 @@ def cell_average(option: Vanilla | Digital, spots: ArrayLike, coordinate: Litera
     """
     if not isinstance(option, Vanilla | Digital):
         raise TypeError(f"option must be a Vanilla or a Digital, got {option!r:.80}")
+    if option._dated:
+        raise ValueError("option must have its times in years here, not dates")
     passing(option._rules(None), option._shape, "raise")
     in_spot = word("coordinate", coordinate, ("log", "spot")) == "spot"
     (payment,), given = option._problem(1.0).events[-1:], np.array(sequence("spots", spots))

@@ -150,6 +150,8 @@ def test_terms_compare_and_print_by_their_arguments():
     ("call", "message"),
     [
         (lambda: fdx.price(fdx.Lookback("call", 1.0, 90), fdx.Market(np.nan, 0.2)), "^spot must be"),
+        (lambda: fdx.implied_vol(fdx.Autocallable([1], (9, 9)), fdx.TwoAssetMarket((9, 9), (1, 1), 0), 5), "one asset"),
+        (lambda: fdx.kernels.cell_average(fdx.Vanilla("put", 100, "2027-06-18"), [90, 100]), "^option .* in years"),
         (lambda: fdx.Market(100, fdx.RateCurve([1], [0.2])), "^vol must be .* a VolCurve"),
         (lambda: fdx.Market(100, fdx.Merton(1, 0, 0.1)), "pass it as jumps="),
         (lambda: fdx.Market(100, 0.2, lambda time: 0.05), "^rate must be .* a RateCurve"),

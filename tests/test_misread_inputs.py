@@ -139,6 +139,7 @@ def test_a_weekday_must_fit_its_date():
         ({"vol": fdx.VolCurve([1], [12])}, "vol is 12"),
         ({"dividends": [(20270618, 1.0)]}, "a dividend's time is 20270618, which is read as years"),
         ({"rate": fdx.RateCurve([90, 365], [0.03, 0.04])}, "the rate curve's last time is 365, which is read as years"),
+        ({"vol": fdx.Heston(4, 2, 0.04, 0.3, 0)}, "v0 is 4, which is read as 400%"),
         ({"rate": 5}, "rate is 5, which is read as 500%"),
         ({"rate": fdx.RateCurve([1, 2], [0.4, 0.9])}, "rate is 0.9"),
         ({"div_yield": -2}, "div_yield is -2"),

@@ -56,6 +56,11 @@ class TableResult(Outputs):
     yield_rho: Array
     hazard_sensitivity: Array
     correlation_sensitivity: Array
+    v0_sensitivity: Array
+    kappa_sensitivity: Array
+    theta_sensitivity: Array
+    sigma_sensitivity: Array
+    rho_sensitivity: Array
     delta_error: Array
     delta2_error: Array
     gamma_error: Array
@@ -68,6 +73,11 @@ class TableResult(Outputs):
     yield_rho_error: Array
     hazard_sensitivity_error: Array
     correlation_sensitivity_error: Array
+    v0_sensitivity_error: Array
+    kappa_sensitivity_error: Array
+    theta_sensitivity_error: Array
+    sigma_sensitivity_error: Array
+    rho_sensitivity_error: Array
     lowest: Array
     highest: Array
     status: NDArray[np.uint8]

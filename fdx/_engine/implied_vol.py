@@ -23,6 +23,7 @@ from fdx._method import Lattice, Method
 from fdx._result import ImpliedVol
 from fdx._status import Status
 from fdx._terms import Terms
+from fdx._two_asset_market import TwoAssetMarket
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -57,8 +58,8 @@ def implied_vol(
     >>> round(fdx.implied_vol(fdx.Vanilla("put", 100, 1.0, "american"), fdx.Market(100, rate=0.05), 6.09).vol, 3)
     0.2
     """
-    if not isinstance(contract, OneAsset):
-        raise TypeError(f"contract must be on one asset to have an implied volatility, got {contract!r:.80}")
+    if not isinstance(contract, OneAsset) or isinstance(market, TwoAssetMarket):
+        raise TypeError(f"contract and market must be on one asset for an implied volatility, got {contract!r:.80}")
     if isinstance(market, Market):
         market = market._replace(vol=0.0)
     job, pricer = prepare(contract, market, tol, (), method, errors)
