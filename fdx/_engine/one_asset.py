@@ -67,8 +67,11 @@ class OneAssetPricer:
     def dynamics(self, job: Job) -> Dynamics:
         return dynamics_of(job.market)
 
-    def bind(self, job: Job, problem: Any, host: Host | None, reach: tuple[float, float] = (0.0, 0.0)) -> Bound:
-        """Without a host the book needs no Python to be priced, and so can have no function in it."""
+    def bind(
+        self, job: Job, problem: Any, host: Host | None, reach: tuple[float, float] = (0.0, 0.0), whole: bool = False
+    ) -> Bound:
+        """Without a host the book needs no Python to be priced, and so can have no function in it. `whole` keeps the
+        problem in one leg."""
         dynamics, scale, settings = self.dynamics(job), job.contract._scale(job.market), self.settings
         tol, stops = DEFAULT_TOL * scale if job.tol is None else job.tol, dynamics.vol_breaks
         if dynamics.vol_function or has_functions(problem):
@@ -87,7 +90,7 @@ class OneAssetPricer:
             raise ValueError(
                 f"the curves and functions may have at most {MOST_STOPS:,} knots in all, got {len(stops):,}"
             )
-        legs = [problem] if settings.get("tree") or settings.get("keep_surface") else problem.legs()
+        legs = [problem] if whole or settings.get("tree") or settings.get("keep_surface") else problem.legs()
         return Bound(job._shape[0] if job._shape else 1, legs, dynamics, tol, scale, stops, settings, host, reach)
 
 

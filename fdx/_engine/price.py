@@ -55,6 +55,7 @@ def price(
     errors: Literal["raise", "flag"] = "raise",
     progress: bool = False,
     executor: Executor | None = None,
+    base: Market | TwoAssetMarket | None = None,
 ) -> Result:
     """Price a contract, or a whole book of them, to a tolerance.
 
@@ -68,6 +69,8 @@ def price(
     errors: "raise" stops at a bad value; "flag" gives that row NaN and a status, and prices the others.
     progress: show a tqdm bar.
     executor: a `concurrent.futures.Executor` that prices the chunks; `threads` is then its number of workers.
+    base: a market of which the rows are scenarios. They get its grids, so that differences between them are smooth,
+        and those that differ only in spot share the work. Each still meets `tol`.
 
     Returns a `Result`. An `AccuracyWarning` says if some row may be less accurate than `tol`.
 
@@ -76,8 +79,13 @@ def price(
     6.0904
     """
     job, pricer = prepare(contract, market, tol, greeks, method, errors)
-    outputs = run(pricer, job, threads, progress, executor)
-    if job._shape or outputs["status"]:
+    if base is None:
+        outputs = run(pricer, job, threads, progress, executor)
+    else:
+        from fdx._engine.scenarios import run_on_base
+
+        outputs = run_on_base(pricer, job, base, tol, errors, (threads, progress, executor))
+    if job._shape or base is not None or outputs["status"]:
         report(outputs, errors)
     for second, first in PAIRED.items() if "delta2" in outputs else ():
         if second in outputs:

@@ -1,4 +1,6 @@
-from fdx._kernels.book cimport Book, Clause, Column, Curve, Entries, EventTerms, Leg, Numbers, Piecewise, Terms
+from fdx._kernels.book cimport (
+    BaseGrid, Book, Clause, Column, Curve, Entries, EventTerms, Leg, Numbers, Piecewise, Terms,
+)
 
 
 cdef struct TermColumns:
@@ -23,7 +25,7 @@ cdef class Bound:
     cdef object host
     cdef double* table
     cdef Py_ssize_t offsets[40]
-    cdef Py_ssize_t output_count
+    cdef Py_ssize_t output_count, table_rows
 
     cdef Column column(self, object value) except *
     cdef Numbers numbers(self, object value) except *
@@ -33,4 +35,6 @@ cdef class Bound:
     cdef int bind_dynamics(self, object dynamics, Column* columns) except -1
     cdef int bind_models(self, object dynamics) except -1
     cdef int bind_second(self, object second) except -1
+    cdef BaseGrid* base_grids(self, object grids) except NULL
+    cdef int run(self, table, tuple outputs) except -1
     cdef int bind_method(self, dict settings) except -1

@@ -7,6 +7,8 @@ from fdx._arguments import Array, Column
 from fdx._dynamics import Dynamics
 from fdx._problem import Problem
 
+GRID_NUMBERS: int
+MOST_RUNGS: int
 STATUSES: dict[str, int]
 
 class Bound:
@@ -21,6 +23,10 @@ class Bound:
         settings: Mapping[str, object],
         host: object,
         reach: tuple[float, float] = ...,
+    ) -> None: ...
+    def price_bases(self, grids: Array) -> None: ...
+    def price_ladders(
+        self, grids: Array, starts: Array, spots: Array, tols: Array, table: Array, outputs: tuple[str, ...]
     ) -> None: ...
     def price(self, table: Array, outputs: tuple[str, ...], asked: tuple[str, ...]) -> None: ...
 

@@ -19,6 +19,7 @@ cdef enum:
     NARROW_ROWS = 4
     KEPT_WORKSPACES = 64
 
+MOST_RUNGS, GRID_NUMBERS = c.MOST_RUNGS, sizeof(c.BaseGrid) // sizeof(double)
 STATUSES = {
     "OK": c.OK, "TOL_NOT_MET": c.TOL_NOT_MET, "INVALID_INPUT": c.INVALID_INPUT, "UNSTABLE": c.UNSTABLE,
     "NEGATIVE_WEIGHTS": c.NEGATIVE_WEIGHTS, "NOT_CONVERGED": c.NOT_CONVERGED, "BELOW_RANGE": c.BELOW_RANGE,
@@ -298,17 +299,45 @@ cdef class Bound:
 
     def price(self, table, tuple outputs, tuple asked):
         """Fill a contiguous table with a line for each of `outputs`. The Greeks in `asked` are refined for."""
+        memset(self.book.asked, 0, sizeof(self.book.asked))
+        for name in asked:
+            self.book.asked[<int>GREEKS[name]] = True
+        self.table_rows = self.book.rows
+        self.run(table, outputs)
+
+    def price_bases(self, grids):
+        """Fill a contiguous array of zeros with `GRID_NUMBERS` for each row."""
+        self.book.ladders = c.Ladders(c.BASES, self.base_grids(grids), NULL, NULL, NULL)
+        self.run(grids, ())
+
+    def price_ladders(self, grids, starts, spots, tols, table, tuple outputs):
+        """As `Ladders` in `book.pxd`. A scenario that its grid cannot serve is left as it is in the table."""
+        cdef Numbers first = self.numbers(starts), spot = self.numbers(spots), tol = self.numbers(tols)
+        cdef Py_ssize_t k
+        if first.count != self.book.rows + 1 or tol.count != spot.count:
+            raise ValueError("the ladders do not fit the book")
+        for k in range(self.book.rows):
+            if not 0 <= first.values[k] <= first.values[k + 1] <= min(first.values[k] + <int>c.MOST_RUNGS, spot.count):
+                raise ValueError("the ladders do not fit the book")
+        self.book.ladders = c.Ladders(c.SCENARIOS, self.base_grids(grids), first.values, spot.values, tol.values)
+        self.table_rows = spot.count
+        self.run(table, outputs)
+
+    cdef c.BaseGrid* base_grids(self, object grids) except NULL:
+        cdef Numbers numbers = self.numbers(grids)
+        if numbers.count != self.book.rows * GRID_NUMBERS:
+            raise ValueError("the grids do not fit the book")
+        return <c.BaseGrid*>numbers.values
+
+    cdef int run(self, table, tuple outputs) except -1:
         cdef size_t size = kernels.workspace_size(&self.book)
         cdef bint usual = size == USUAL_SIZE
         cdef Py_ssize_t count, k
         self.table, self.output_count = <double*>layout_of(table, &count).data, len(outputs)
-        if count != self.output_count * self.book.rows or self.output_count > 40:
+        if (outputs and count != self.output_count * self.table_rows) or self.output_count > 40:
             raise ValueError("the table does not fit the book")
         for k in range(self.output_count):
             self.offsets[k] = OUTPUTS[outputs[k]]
-        memset(self.book.asked, 0, sizeof(self.book.asked))
-        for name in asked:
-            self.book.asked[<int>GREEKS[name]] = True
         cdef Workspace workspace = idle.pop() if usual and idle else Workspace(size)
         try:
             with nogil:
@@ -316,6 +345,7 @@ cdef class Bound:
         finally:
             if usual and len(idle) < KEPT_WORKSPACES:
                 idle.append(workspace)
+        return 0
 
 
 cdef void read_terms(const TermColumns* columns, Py_ssize_t row, Terms* terms) noexcept nogil:
@@ -342,7 +372,7 @@ cdef void write_row(const Book* book, Py_ssize_t row, const Outcome* outcome) no
     cdef double* table = (<Bound>book.source).table + row
     cdef Py_ssize_t k
     for k in range((<Bound>book.source).output_count):
-        table[k * book.rows] = (<const double*>outcome)[(<Bound>book.source).offsets[k]]
+        table[k * (<Bound>book.source).table_rows] = (<const double*>outcome)[(<Bound>book.source).offsets[k]]
 
 
 def run_systems(

@@ -146,6 +146,25 @@ cdef struct Method:
     double concentration, lowest, highest, relaxation, psor_tol, stretch
     Numbers listed  # the user's own nodes
 
+cdef enum Role:
+    ALONE, BASES, SCENARIOS
+
+cdef enum:
+    MOST_RUNGS = 128  # of one ladder
+
+cdef struct BaseGrid:
+    # As `base.pyx` writes it. No cells stand for no grid.
+    double kind, window, level, anchor, index, offset, step, centre, width, cells, steps, free_steps
+
+cdef struct Ladders:
+    # A row of SCENARIOS has its base's spot, and stands for the scenarios from `starts[row]` to `starts[row + 1]`.
+    # Outcomes are written by scenario.
+    int role
+    BaseGrid* grids  # one a row
+    const double* starts
+    const double* spots
+    const double* tols
+
 cdef struct Book:
     Py_ssize_t rows
     void (*read)(const Book*, Py_ssize_t, Terms*) noexcept nogil
@@ -166,6 +185,7 @@ cdef struct Book:
     bint moves_extreme  # a spot beyond a resetting level takes it along, even if today is none of its dates
     Dynamics dynamics
     Method method
+    Ladders ladders
     bint asked[<int>GREEK_COUNT]
 
 

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, NAN, ceil, fabs, floor, rint, sqrt
 from fdx._kernels.book cimport (
     ESCROWED, HOLDER, NEGATIVE_WEIGHTS, NOT_CONVERGED, OK, PADE, PAY, UNSTABLE, Numbers,
 )
-from fdx._kernels.numerics.simd cimport LANES, if_less, lane, set_lane, splat, vabs, vec
+from fdx._kernels.numerics.simd cimport LANES, if_less, lane, set_lane, splat, vabs, vec, vexp, vmax, vmin
 
 
 cdef struct Window:
@@ -17,10 +17,35 @@ cdef struct Window:
 cdef void read_lanes(March* m) noexcept nogil:
     cdef int states = m.grid.tasks[0].row.leg.state_count, state, i
     cdef Worth* worths = <Worth*>reserve(&m.workspace, m.grid.lanes * states * sizeof(Worth))
+    if m.solves[0].rungs:
+        read_rungs(m, worths, states)
+        return
     for state in range(m.shape.first_state, m.shape.last_state + 1):
         read_state(m, state, worths + state, states)
     for i in range(m.grid.lanes):
         finish_reading(m, i, worths + i * states)
+
+
+cdef void read_rungs(March* m, Worth* worths, int states) noexcept nogil:
+    """Each task is moved to one rung after another, and then back."""
+    cdef double spots[LANES]
+    cdef Solve* solve
+    cdef Task* task
+    cdef int most = 0, state, k, i
+    for i in range(m.grid.lanes):
+        spots[i], most = m.solves[i].task.row.terms.spot, max(most, m.solves[i].rung_count)
+    for k in range(most):
+        for i in range(m.grid.lanes):
+            solve, task = <Solve*>m.solves[i], <Task*>m.solves[i].task
+            if k < solve.rung_count:
+                task.row.terms.spot, task.scale.state = solve.rungs[k].spot, solve.rungs[k].state
+                solve.reading = &solve.rungs[k].readings[solve.slot]
+        for state in range(m.shape.first_state, m.shape.last_state + 1):
+            read_state(m, state, worths + state, states)
+        for i in range(m.grid.lanes):
+            finish_reading(m, i, worths + i * states)
+    for i in range(m.grid.lanes):
+        (<Task*>m.solves[i].task).row.terms.spot = spots[i]
 
 
 cdef inline void finish_reading(March* m, int i, Worth* worths) noexcept nogil:
@@ -53,23 +78,30 @@ cdef void read_state(March* m, int state, Worth* worths, int stride_of_lanes) no
     cdef const vec* values = m.layers[state].levels[0].values
     cdef int stride = 2 if is_binomial(grid) else 1, i
     cdef int count = 3 if m.shape.kernel == LATTICE else 7 if m.shape.scheme == PADE else 5
+    count = 6 if m.book.ladders.role else count  # an even stencil changes on a node, and so leaves no step in a ladder
     cdef double bound[LANES]
     cdef Worth* worth
     cdef Window window
     cdef Local local
-    cdef vec position = splat(0), starts = splat(0)
+    cdef vec position = splat(0), starts = splat(0), states = splat(0)
     cdef double place
     for i in range(grid.lanes):
-        worth, place = worths + i * stride_of_lanes, position_of(grid, i, 0)
+        worth, place = worths + i * stride_of_lanes, position_of(grid, i, grid.tasks[i].scale.state)
+        if count == 6:
+            set_lane(&states, i, grid.tasks[i].scale.state)
+            place = clamp(place, 0, grid.n - 1)
         worth[0], bound[i] = worthless(), 0
         set_lane(&position, i, place)
         window = smooth_window(m, state, i, place)
         if m.shape.obstacles:
             bound[i] = keep_clear_of_obstacles(m, state, i, place, stride, &window, worth)
-        place = clamp(rint(place) - count // 2 * stride, window.low, window.high - (count - 1) * stride)
+        place = floor(place) - 2 if count == 6 else rint(place) - count // 2 * stride
+        place = clamp(place, window.low, window.high - (count - 1) * stride)
         set_lane(&starts, i, clamp(place if stride == 1 else lane(position, i) - 2, 0, grid.n - count))
     if count == 7:
         local = derivatives(grid, values, starts, 7, 1, position)
+    elif count == 6:
+        local = derivatives_at(grid, values, starts, position, states)
     elif count == 5:
         local = derivatives(grid, values, starts, 5, 1, position)
     else:
@@ -97,6 +129,18 @@ cdef inline Local derivatives(
     return local
 
 
+cdef inline Local derivatives_at(
+    const Grid* grid, const vec* values, vec starts, vec position, vec state
+) noexcept nogil:
+    """u, X u_X and X^2 u_XX at any log X."""
+    if grid.shape.fitted:
+        return derivatives(grid, values, starts, 6, 1, position)
+    cdef vec x = vmin(vmax(vexp(state), grid.spots[0]), grid.spots[grid.n - 1])
+    cdef Local local = interpolate(values, grid.spots, starts, 6, 1, x)
+    local.slope, local.bend = local.slope * x, local.bend * x * x
+    return local
+
+
 cdef inline void in_money_today(
     const March* m, int i, double value, double slope, double bend, Worth* worth
 ) noexcept nogil:
@@ -105,13 +149,32 @@ cdef inline void in_money_today(
     cdef double net = row.terms.spot - lane(m.clock.later.escrow, i), unit = task.frame.unit
     cdef Rates now = mean_rates(&m.book.dynamics, &row.terms, 0, 0)
     worth.value, worth.delta, worth.gamma = value * unit, delta_of(&task.frame, value, slope), bend / unit
-    if task.frame.escrowed:  # a bump moves the net spot
+    if m.book.ladders.role:
+        in_money_at(&task.frame, net if task.frame.escrowed else row.terms.spot, worth)
+    elif task.frame.escrowed:  # a bump moves the net spot
         worth.value += (net - unit) * (worth.delta + (net - unit) * worth.gamma / 2)
     if m.book.dynamics.local_vol:
-        now.variance = task.scale.spot_vol ** 2
+        now.variance = variance_at_rung(m, i) if m.book.ladders.role else task.scale.spot_vol ** 2
     if m.book.dynamics.dividend_model == ESCROWED:
         now.variance *= (net / row.terms.spot) ** 2
     worth.theta = theta_of(row, now, worth)
+
+
+cdef inline void in_money_at(const Frame* frame, double spot, Worth* worth) noexcept nogil:
+    """From what it would be if the spot were the frame's unit."""
+    cdef double ratio = frame.unit / spot
+    if numeraire(frame):
+        worth.value, worth.gamma = worth.value / ratio, worth.gamma * ratio
+    else:
+        worth.delta, worth.gamma = worth.delta * ratio, worth.gamma * ratio * ratio
+
+
+cdef double variance_at_rung(const March* m, int i) noexcept nogil:
+    """That of the last step, which tends to today's as the levels do."""
+    cdef double position = clamp(position_of(&m.grid, i, m.grid.tasks[i].scale.state), 1, m.grid.n - 2.001)
+    cdef double variance = interpolate_lane(m.local_vol.half_variances, NULL, i, <Py_ssize_t>position, 2, position)
+    cdef double spot = m.grid.tasks[i].row.terms.spot, net = spot - lane(m.clock.later.escrow, i)
+    return 2 * variance * (spot / net) ** 2 if m.book.dynamics.dividend_model == ESCROWED else 2 * variance
 
 
 cdef inline void narrow(Window* window, double level, double position, bint level_is_above) noexcept nogil:

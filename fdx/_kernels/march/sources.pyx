@@ -178,7 +178,7 @@ cdef void add_sources_to_theta(March* m, int state, vec position, Worth* worths,
     cdef const Row* row
     cdef Level* term = &m.sources.term
     cdef Worth* worth
-    cdef double landed
+    cdef double landed, spot
     cdef int i
     if m.shape.jumps:
         copy_level(m.layers[state].levels[0], term, grid.n)
@@ -191,5 +191,6 @@ cdef void add_sources_to_theta(March* m, int state, vec position, Worth* worths,
             landed = interpolate_lane(
                 term.values, NULL, i, <Py_ssize_t>clamp(lane(position, i) - 2, 0, grid.n - 6), 6, lane(position, i)
             )
-            worth.theta += intensity_of(&row.jumps) * worth.value - landed * grid.tasks[i].frame.unit
-            worth.theta += growth_by_jumps(&row.jumps, 1) * grid.tasks[i].frame.unit * worth.delta
+            spot = spot_of(&grid.tasks[i].frame, grid.tasks[i].scale.state)
+            worth.theta += intensity_of(&row.jumps) * worth.value - landed * numeraire_at(&grid.tasks[i].frame, spot)
+            worth.theta += growth_by_jumps(&row.jumps, 1) * spot * worth.delta

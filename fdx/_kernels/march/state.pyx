@@ -15,11 +15,19 @@ cdef struct Reading:
     int status, steps
     bint erratic
 
+cdef struct Rung:
+    # One of the spots that share a march.
+    Py_ssize_t scenario
+    double spot, tol, state
+    Reading readings[3]
+
 cdef struct Solve:
     const Task* task
     int level
     Bump bump
     Reading* reading
+    Rung* rungs  # if there are any, each gets a reading in this slot instead
+    int rung_count, slot
 
 cdef struct Clock:
     # `clock.pyx` keeps it. The interval being crossed runs back from the date `date`.

@@ -41,3 +41,41 @@ cdef void convolve_geometric(
     for j in range(n - 1, -1, -1):
         above = madd(ratios[1], above, weights[2] * values[j + 2])
         out[j] += above
+
+
+cdef inline void quintic_weights(double t, double* weights) noexcept nogil:
+    """Of six nodes, at t of the way between the middle two."""
+    cdef double low = (t + 2) * (t + 1), middle = t * (t - 1), high = (t - 2) * (t - 3)
+    weights[0], weights[1] = -(t + 1) * middle * high / 120, (t + 2) * middle * high / 24
+    weights[2], weights[3] = -low * (t - 1) * high / 12, low * t * high / 12
+    weights[4], weights[5] = -low * middle * (t - 3) / 24, low * middle * (t - 2) / 120
+
+
+cdef inline Py_ssize_t coarse_nodes(Py_ssize_t n, int stride) noexcept nogil:
+    return max((n - 1) // stride + 6, <Py_ssize_t>BLOCK)
+
+
+cdef void convolve_coarsely(
+    const vec* weights, Py_ssize_t lowest, Py_ssize_t highest, const vec* values, vec* out, Py_ssize_t n, int stride,
+    vec* gathered, vec* sums,
+) noexcept nogil:
+    """For weights so smooth that those at every `stride` offsets tell the rest, and only those are given. The last two
+    arrays are for the coarse nodes, and the first of them has a block of zeros at each end."""
+    cdef double shares[6]
+    cdef Py_ssize_t count = coarse_nodes(n, stride), j, coarse
+    cdef int phase, k
+    for j in range(count):
+        gathered[j] = splat(0)
+    for phase in range(stride):
+        quintic_weights(<double>phase / stride, shares)
+        for coarse in range((n - phase + stride - 1) // stride):
+            for k in range(6):
+                gathered[coarse + k] = madd(splat(shares[k]), values[coarse * stride + phase], gathered[coarse + k])
+    convolve(weights, lowest, highest, gathered, sums, count, True)
+    for phase in range(stride):
+        quintic_weights(<double>phase / stride, shares)
+        for coarse in range((n - phase + stride - 1) // stride):
+            j = coarse * stride + phase
+            out[j] = madd(splat(shares[0]), sums[coarse], shares[1] * sums[coarse + 1])
+            out[j] += madd(splat(shares[2]), sums[coarse + 2], shares[3] * sums[coarse + 3])
+            out[j] += madd(splat(shares[4]), sums[coarse + 4], shares[5] * sums[coarse + 5])

@@ -27,7 +27,9 @@ cdef inline double density_for(const Task* task) noexcept nogil:
         return clamp(0.7 * sqrt(fineness), 1.5, 6)
     if task.shape.scheme == PADE:
         return clamp(0.8 * sqrt(fineness), 2, 8)
-    return clamp(0.42 * fineness, 2, 24) * (2 if task.row.book.method.keep_surface else 1)
+    return clamp(0.42 * fineness, 2, 24) * (
+        2 if task.row.book.method.keep_surface else 1
+    )
 
 
 cdef inline bint leaves_one_kink(const Task* task) noexcept nogil:

@@ -2,7 +2,9 @@
 
 from libc.math cimport fabs, log, sqrt
 
-from fdx._kernels.book cimport ANY_STATE, BARRIER, END, MIRROR, PAY, RESET, Method
+from fdx._kernels.book cimport ANY_STATE, BARRIER, BASES, DIRICHLET, END, MIRROR, PAY, RESET, Method
+
+cdef double SPARE_REACH = 1.35  # about the most that a scenario's volatility may be over its base's
 
 
 cdef void choose_motion(Task* task, const Outline* outline) noexcept nogil:
@@ -63,7 +65,8 @@ cdef Span choose_domain(const Task* task, const Outline* outline, double distanc
     cdef double drop = 0 if task.frame.escrowed else dividend_drop(task, distance, outline.chooses)
     cdef Span path = life.path[numeraire(&task.frame)]
     cdef Span mean = path if at_rest else Span(0, 0), moved = Span(0, 0) if at_rest else path
-    cdef Span starts = Span(-task.part.spread, task.part.spread), region
+    cdef double spread = task.part.spread
+    cdef Span starts = Span(-spread, spread), region
     cdef double wander = mean.high - mean.low
     cdef int k
     if outline.resets:  # a spot beyond the level will start again from it
@@ -72,7 +75,7 @@ cdef Span choose_domain(const Task* task, const Outline* outline, double distanc
         starts.high = larger(starts.high, region.high if is_near(region.high) else 0)
     cdef Span reach = reach_of(task, distance + (3 if textbook and not anywhere else 0))
     reach = between_states(&task.frame, reach.low, reach.high)
-    reach = Span(reach.low + mean.low + starts.low, reach.high + mean.high + starts.high)
+    reach = Span(reach.low + mean.low + starts.low + spread, reach.high + mean.high + starts.high - spread)
     cdef Span domain = Span(starts.low - least, starts.high + least)
     cdef Span strikes = Span(outline.kinks.low - travel_of(task), outline.kinks.high - travel_of(task))
     cdef Span kinks = with_dividends(task, outline, strikes)
@@ -111,6 +114,18 @@ cdef Span choose_domain(const Task* task, const Outline* outline, double distanc
         domain.high = outline.edges.high
     if outline.has_levels and not (drop or task.shape.jumps or task.part.continues or row.book.method.keep_surface):
         stop_past_levels(task, outline, &domain, moved, reach, distance)
+    return with_spare_reach(task, domain)
+
+
+cdef Span with_spare_reach(const Task* task, Span domain) noexcept nogil:
+    """For a base, whose scenarios may be more volatile."""
+    cdef double window = task.part.spread
+    if task.row.book.ladders.role != BASES:
+        return domain
+    if task.shape.edges[0] == DIRICHLET:
+        domain.low -= (SPARE_REACH - 1) * larger(-window - domain.low, task.scale.deviation / 2)
+    if task.shape.edges[1] == DIRICHLET:
+        domain.high += (SPARE_REACH - 1) * larger(domain.high - window, task.scale.deviation / 2)
     return domain
 
 
@@ -133,10 +148,10 @@ cdef void stop_past_levels(
     cdef const Row* row = &task.row
     cdef const Event* event
     cdef Span features = Span(-FAR, FAR), gap
-    cdef double level, margin, stretch = 1
+    cdef double level, margin, stretch = 1, spread = task.part.spread
     cdef int e
     if not (outline.chooses or outline.anywhere or row.book.dynamics.local_vol or row.book.method.textbook):
-        features = Span(smaller(outline.kinks.low, 0), larger(outline.kinks.high, 0))
+        features = Span(smaller(outline.kinks.low, -spread), larger(outline.kinks.high, spread))
         for e in range(2 * row.event_count):
             level = early_level(row, e)
             widen(&features, level if is_near(level) else 0)
@@ -156,10 +171,14 @@ cdef void stop_past_levels(
             stretch = larger(stretch / (distance * task.scale.deviation), 1.5)
         margin = (distance + 1) * stretch * gap.low + gap.high
         if is_near(event.region.high):
-            level = larger(smaller(event.region.high, 0) - margin, features.low - (margin + gap.low + gap.high) / 2)
+            level = larger(
+                smaller(event.region.high, -spread) - margin, features.low - (margin + gap.low + gap.high) / 2
+            )
             domain.low = larger(domain.low, level - moved.high)
         else:
-            level = smaller(larger(event.region.low, 0) + margin, features.high + (margin + gap.low + gap.high) / 2)
+            level = smaller(
+                larger(event.region.low, spread) + margin, features.high + (margin + gap.low + gap.high) / 2
+            )
             domain.high = smaller(domain.high, level - moved.low)
 
 

@@ -1,6 +1,6 @@
 # Where the nodes of the first level fall.
 
-from libc.math cimport acosh, ceil, exp, fabs, floor, hypot, log, rint, sinh, sqrt
+from libc.math cimport acosh, ceil, exp, fabs, floor, hypot, log, log2, rint, sinh, sqrt
 
 from fdx._kernels.book cimport (
     AS_PRESCRIBED, BARRIER, DIRICHLET, JARROW_RUDD, MIDWAY, MIRROR, SDIRK2, TRINOMIAL, UNSMOOTHED, Method,
@@ -40,11 +40,23 @@ cdef bint lay_out_grid(Task* task, const Outline* outline) noexcept nogil:
     if method.listed.count:
         layout.anchor = layout.index = layout.offset = layout.step = 0
         return True
+    if task.shape.jumps:
+        task.shape.jump_stride = jump_stride(task, (domain.high - domain.low) / task.shape.cells)
     concentrate(task, outline, domain)
     if task.shape.spacing == IRREGULAR:
         place_between_marks(task, domain)
         return True
     return place_nodes(task, outline, domain)
+
+
+cdef int jump_stride(const Task* task, double spacing) noexcept nogil:
+    """Quintics through nodes a share s of the jumps' deviation apart miss their law by some s^6 / 10."""
+    cdef const Sizes* sizes = &task.row.jumps.parts[0]
+    cdef double allowed = task.scale.tol / (task.scale.size * (1 + sizes.intensity * task.row.terms.expiry))
+    cdef double share = smaller((allowed / 10) ** (1.0 / 6), 0.25)
+    if not task.row.jumps.normal or task.row.book.method.textbook:
+        return -100
+    return <int>clamp(floor(log2(share * sizes.scale / spacing)), -100, 8)
 
 
 cdef double thin_bands(const Task* task, double spacing) noexcept nogil:
@@ -67,13 +79,13 @@ cdef inline bint is_hard(const Task* task, int side) noexcept nogil:
 cdef double concentration_width(const Task* task, const Outline* outline) noexcept nogil:
     """Within about this of the spot the nodes are even, and beyond it their spacing grows with the distance. A
     narrower one saves nodes in the wings, where a local volatility is high, and loses accuracy at far levels."""
-    cdef double width = task.scale.deviation * (0.7 if task.row.book.dynamics.local_vol else 1.5)
+    cdef double width = task.scale.deviation * 0.7
     cdef double level, farthest = 0
     cdef int k
     for k in range(2 * task.row.event_count):
         level = early_level(&task.row, k)
         farthest = larger(farthest, smaller(fabs(level), 2 * task.scale.deviation)) if is_near(level) else farthest
-    return larger(width, farthest) + fabs(drift_of(task))
+    return larger(larger(width, farthest), task.part.spread) + fabs(drift_of(task))
 
 
 cdef void keep_marks_within(Layout* layout, Span domain) noexcept nogil:

@@ -19,7 +19,7 @@ cdef struct PartRoom:
 cdef bint splits_life(const Task* task, const Outline* outline) noexcept nogil:
     cdef const Row* row = &task.row
     cdef const Method* method = &row.book.method
-    if not task.layout.mark_count or not is_steady(task) or method.textbook or method.keep_surface:
+    if not task.layout.mark_count or not is_steady(task) or method.textbook or serves_other_spots(task):
         return False
     if outline.pins or outline.timed or outline.anywhere or row.date_count > 2 or row.first_state < row.last_state:
         return False

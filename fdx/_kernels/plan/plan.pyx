@@ -33,7 +33,7 @@ cdef void furnish(Task* task, const Book* book, const Room* room, char* memory) 
     task.layout.marks = <double*>(memory + room.events)
     task.row.dates = <Date*>(memory + room.events + room.marks)
     task.row.entries = <Entry*>(memory + room.events + room.marks + room.dates)
-    task.parts = <Task*>(memory + room.total - room.parts)
+    task.parts = <Task*>(memory + room.events + room.marks + room.dates + room.entries)
 
 
 cdef Outcome failure(int status) noexcept nogil:
@@ -69,8 +69,10 @@ cdef int plan(Task* task, Workspace* workspace, Host* host, Outcome* outcome) ex
     task.limits.proportional = reset_today(row)
     survey(row, &task.life)
     task.scale.tol, task.scale.deviation = row.terms.tol / row.terms.spot, sqrt(task.life.variance)
+    task.part, task.part_count, task.scale.state = Part(0, 0, False), 0, 0
     if intensity_of(&row.jumps) > 0 and row.terms.expiry > 0:
         follow_jumps(task)
+    task.part.spread = window_of_spots(task)
     if book.payoff.count:
         follow_payoff(task)
     cdef double beyond = follow_heston(task) if book.dynamics.heston and task.life.variance > 0 else 0
@@ -108,7 +110,7 @@ cdef void simplify(Task* task, Workspace* workspace, double* escape) noexcept no
     cdef Row* row = &task.row
     cdef const Method* method = &row.book.method
     cdef bint several = row.leg.state_count > 1
-    if several and not method.keep_surface and advance_start(row) and drop_unreachable(row, workspace):
+    if several and not serves_other_spots(task) and advance_start(row) and drop_unreachable(row, workspace):
         lay_life(task)
     task.limits.exercise, task.scale.size = exercise_today(row), size_of(task)
     if task.life.cash:
@@ -120,7 +122,7 @@ cdef void simplify(Task* task, Workspace* workspace, double* escape) noexcept no
     escape[0] = escape[0] if escape[0] and grows_with_spot(row) else 0
     if postpone_idle_options(task):
         lay_life(task)
-    if not (method.textbook or method.keep_surface):
+    if not (method.textbook or serves_other_spots(task)):
         set_forward_apart(task)
 
 
@@ -137,7 +139,6 @@ cdef void plan_grid(Task* task) noexcept nogil:
     cdef Row* row = &task.row
     cdef Outline outline
     cdef bint integrates_knots = False
-    task.part, task.part_count = Part(0, 0, False), 0
     choose_frame(task)
     draw_outline(task, &outline)
     set_bounds(task, &outline)

@@ -138,9 +138,10 @@ cdef void follow_payoff(Task* task) noexcept nogil:
 
 
 cdef Span reach_of(const Task* task, double distance) noexcept nogil:
-    """How far log spot strays from its mean path, down and up."""
+    """How far log spot strays from its mean path, from any of its starts, down and up."""
     cdef double stray = distance * task.scale.deviation
-    return Span(-larger(stray, task.row.terms.reach_down), larger(stray, task.row.terms.reach_up))
+    cdef double down = larger(stray, task.row.terms.reach_down), up = larger(stray, task.row.terms.reach_up)
+    return Span(-down - task.part.spread, up + task.part.spread)
 
 
 cdef double dividend_drop(const Task* task, double distance, bint chooses) noexcept nogil:

@@ -18,7 +18,7 @@ cdef inline void start_shape(Task* task, const Outline* outline) noexcept nogil:
     shape.edges[0] = outline.edge_kinds[0]
     shape.edges[1] = outline.edge_kinds[1]
     shape.obstacles, shape.pins, shape.decays = outline.obstacles > 0, outline.pins, outline.penalty > 0
-    shape.last_steps = 1
+    shape.last_steps, shape.jump_stride = 1, -100 * (intensity_of(&task.row.jumps) > 0)
     shape.jumps, shape.defaults = intensity_of(&task.row.jumps) > 0, task.row.defaults
 
 
@@ -49,7 +49,14 @@ cdef void choose_scheme(Task* task, const Outline* outline, bint irregular) noex
     shape.one_floor = outline.floor != NULL and not (method.textbook or method.general)
     if outline.floor != NULL and shape.grading and shape.scheme != SDIRK2 and not method.keep_surface:
         shape.free_steps = 2 * (not shape.pins or outline.floor.clause.state == shape.last_state > shape.first_state)
+    if diffuses_little(task):  # the ripples would never fade
+        shape.free_steps = 0
     expect_convergence(task, outline)
+
+
+cdef inline bint diffuses_little(const Task* task) noexcept nogil:
+    """Whether the spacing follows the jumps, and not the volatility."""
+    return task.shape.jumps and 1.5 * task.life.variance < task.scale.deviation * task.scale.deviation
 
 
 cdef inline bint is_regular(const Task* task, const Outline* outline) noexcept nogil:
@@ -123,15 +130,16 @@ cdef void expect_convergence(Task* task, const Outline* outline) noexcept nogil:
     cdef const Shape* shape = &task.shape
     cdef Convergence* convergence = &task.convergence
     convergence.rough = <bint>(
-        book.method.textbook or outline.moving or (shape.obstacles and not shape.one_floor)
+        book.method.textbook or outline.moving
         or (task.life.cash and can_run_dry(task, 3.5))
     )
-    convergence.suspect = shape.varying and not book.dynamics.table.rows
+    convergence.suspect = (shape.varying and not book.dynamics.table.rows) or (shape.obstacles and not shape.one_floor)
     convergence.caution = 1
-    if shape.jumps and (shape.pins or shape.spacing != EVEN):  # the jump integral passes over kinks
+    # The jump integral passes over kinks.
+    if shape.jumps and (shape.pins or shape.spacing != EVEN or diffuses_little(task)):
         convergence.rough = True
     # Each date unsettles the boundary, and so may a level.
     if shape.obstacles and (shape.intervals > 1 or shape.decays):
-        convergence.caution = 2
+        convergence.caution = 2 if shape.one_floor or convergence.rough else 1.5
     if book.method.textbook and outline.chooses:  # nothing places the boundary between nodes
         convergence.caution = 3

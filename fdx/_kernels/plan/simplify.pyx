@@ -134,7 +134,7 @@ cdef bint drop_far_levels(Task* task) noexcept nogil:
             move_extreme(row, event.terms.below, highest)
         elif event.clause.action == RESET and 0 < event.terms.above < lowest:
             move_extreme(row, event.terms.above, lowest)
-    if is_steady(task) and not row.book.method.keep_surface:
+    if is_steady(task) and not serves_other_spots(task):
         lowest = larger(lowest, row.terms.spot * exp(-against_drift(task, carry - life.variance / 2, distance)))
         highest = smaller(highest, row.terms.spot * exp(against_drift(task, -carry - life.variance / 2, distance)))
     for e in range(row.event_count):

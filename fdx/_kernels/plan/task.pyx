@@ -32,14 +32,16 @@ cdef struct Shape:
     signed char decays
     signed char free_steps  # without the floor, after a kink that it made
     signed char jumps, defaults
+    signed char jump_stride  # the logarithm, to base 2, of the cells over which the law of the jumps is smooth
     signed char last_steps  # a factor on `steps` for the last interval
-    signed char padding[6]
+    signed char padding[5]
 
 cdef struct Scale:
     # In units of the spot.
     double tol
     double size  # how much the value bends or jumps, wherever it does
     double deviation  # of log spot at expiry
+    double state  # log X at the spot: 0, but on a rung of a ladder
     double spot_vol  # a local volatility here and now
 
 cdef struct Layout:
@@ -81,7 +83,8 @@ cdef struct Limits:
     bint proportional  # to the spot, as a lookback is whose extreme is set today
 
 cdef struct Part:
-    # See `parts.pyx`. A part's X starts within `spread` of 1, and its logarithm is `centre` less than its owner's.
+    # See `parts.pyx` and `base.pyx`. X starts within `spread` of 1, and its logarithm is `centre` less than its
+    # owner's.
     double centre, spread
     bint continues  # a later part hands it the values to start from
 
@@ -130,6 +133,7 @@ cdef inline Shape shape_on(const Task* task, int level) noexcept nogil:
     cdef int parts = fineness(task, level)
     shape.cells *= parts
     shape.steps *= parts * parts if task.convergence.step_factor == 4 else parts
+    shape.jump_stride = shape.jump_stride + level if shape.jumps and shape.jump_stride + level > 1 else 0
     return shape
 
 
@@ -163,9 +167,14 @@ cdef inline bint is_steady(const Task* task) noexcept nogil:
     return not (pays_dividends(&task.life) or has_plane(book))
 
 
+cdef inline bint serves_other_spots(const Task* task) noexcept nogil:
+    return task.row.book.method.keep_surface or task.row.book.ladders.role
+
+
 cdef inline double lowest_spot(const Task* task, double distance) noexcept nogil:
     """Over today's, within `distance` standard deviations, dividends aside."""
-    return exp(task.life.path[0].low - larger(distance * task.scale.deviation, task.row.terms.reach_down))
+    cdef double stray = larger(distance * task.scale.deviation, task.row.terms.reach_down)
+    return exp(task.life.path[0].low - task.part.spread - stray)
 
 
 cdef bint can_run_dry(const Task* task, double distance) noexcept nogil:

@@ -101,7 +101,8 @@ cdef inline double work_on(const Task* task, int level) noexcept nogil:
         )
     if steps > 4 * MOST_STEPS:
         return INFINITY
-    cdef double jumps = 4 + task.row.jumps.normal * parts * shape.cells / 32  # only Kou's have a linear cost
+    cdef double jumps = ldexp(parts * shape.cells, -2 * shape_on(task, level).jump_stride)
+    jumps = 4 + task.row.jumps.normal * jumps / 16  # only Kou's have a linear cost
     jumps *= shape.jumps * (1 if shape.spacing == EVEN else 4)
     if shape.kernel == PLANE:
         return steps * nodes * parts * task.lines.count / 8 * (jumps / 2 + PLANE_WORK)

@@ -23,6 +23,8 @@ cdef struct Pricing:
     int price_level  # at which the price was fixed; -1 until then
     int wanted, waiting  # tickets that are filled in; and that have yet to be marched
     bint exercised
+    Rung* rungs  # of a ladder, that have yet to meet their tolerance
+    int rung_count
     Pricing* next
     Outcome outcome, total  # of the current leg, and of those before it
     Reading readings[3]  # the finest level first
@@ -31,7 +33,7 @@ cdef struct Pricing:
 
 
 cdef inline void want(Pricing* pricing, int level, Bump bump, Reading* reading) noexcept nogil:
-    pricing.tickets[pricing.wanted].solve = Solve(&pricing.task, level, bump, reading)
+    pricing.tickets[pricing.wanted].solve = Solve(&pricing.task, level, bump, reading, NULL, 0, 0)
     pricing.wanted += 1
 
 
@@ -85,17 +87,22 @@ cdef bint price_is_settled(Pricing* pricing, double* error) noexcept nogil:
         return False
     if one_grid(method) or method.only_level or r[0].status == UNSTABLE:
         return True
-    if pricing.level and r[0].worth.clearly_settled and r[1].worth.clearly_settled and not method.keep_surface:
-        error[0] = 0
-        return True
-    cdef double seen = price_error(task, pricing.level, r) if pricing.level >= 2 else INFINITY
-    cdef double noise = rounding(task, pricing.level, r[0].worth.value), tol = task.row.terms.tol
-    cdef double unseen = task.convergence.unseen * task.row.terms.spot
-    error[0] = seen + unseen + noise
-    if error[0] <= tol or seen < noise or (unseen > tol and seen < tol) or not can_refine(task, pricing.level):
+    if meets_tolerance(task, pricing.level, r, error) or not can_refine(task, pricing.level):
         return True
     add_level(pricing)
     return False
+
+
+cdef inline bint meets_tolerance(const Task* task, int level, const Reading* r, double* error) noexcept nogil:
+    """Or is as near to it as another level could bring the price."""
+    if level and r[0].worth.clearly_settled and r[1].worth.clearly_settled and not task.row.book.method.keep_surface:
+        error[0] = 0
+        return True
+    cdef double seen = price_error(task, level, r) if level >= 2 else INFINITY
+    cdef double noise = rounding(task, level, r[0].worth.value), tol = task.row.terms.tol
+    cdef double unseen = task.convergence.unseen * task.row.terms.spot
+    error[0] = seen + unseen + noise
+    return error[0] <= tol or seen < noise or (unseen > tol and seen < tol)
 
 
 cdef inline void add_level(Pricing* pricing) noexcept nogil:
@@ -136,6 +143,8 @@ cdef void carry_on(Pricing* pricing) noexcept nogil:
             finish_leg(pricing)
             return
         pricing.price_level, pricing.exercised = pricing.level, conclude_price(task, pricing.level, r, error, outcome)
+        if task.row.book.ladders.role:
+            write_base_grid(task, max(pricing.level, 2))
         if error != 0:
             want_bumps(pricing, 1 if method.only_level else min(pricing.level + 1, 3))
         if pricing.wanted:

@@ -44,6 +44,7 @@ cdef int price_book(const Book* book, void* memory) except -1 nogil:
     cdef Queue* queue = <Queue*>aligned(memory)
     cdef March* m = &queue.march
     queue.room, queue.rows, queue.spare = room_of(book), <char*>queue + rounded_up(sizeof(Queue)), NULL
+    queue.room.total += room_for_rungs(book)
     queue.most_rows = min(<size_t>MOST_ROWS, ROWS_ROOM // (sizeof(Pricing) + queue.room.total), <size_t>book.rows)
     queue.rows_used = queue.line_count = queue.any_full = 0
     cdef char* start = queue.rows + rounded_up(queue.most_rows * (sizeof(Pricing) + queue.room.total))
@@ -67,6 +68,11 @@ cdef int serve_book(Queue* queue) except -1 nogil:
     return 0
 
 
+cdef inline Rung* rungs_of(const Queue* queue, Pricing* pricing) noexcept nogil:
+    """They follow the room for its task."""
+    return <Rung*>(<char*>(pricing + 1) + queue.room.total - room_for_rungs(queue.march.book))
+
+
 cdef int admit(Queue* queue, Py_ssize_t index) except -1 nogil:
     cdef Pricing* pricing = queue.spare
     if pricing:
@@ -76,6 +82,8 @@ cdef int admit(Queue* queue, Py_ssize_t index) except -1 nogil:
         furnish(&pricing.task, queue.march.book, &queue.room, <char*>(pricing + 1))
         queue.rows_used += 1
     pricing.task.row.index, pricing.task.row.date_count, pricing.leg, pricing.wanted = index, 0, 0, 0
+    if queue.march.book.ladders.spots:
+        start_ladder(pricing, rungs_of(queue, pricing), &queue.march.workspace, &queue.march.host)
     return dispatch(queue, pricing)
 
 
@@ -83,14 +91,15 @@ cdef int dispatch(Queue* queue, Pricing* pricing) except -1 nogil:
     """Line up the marches that a row wants, or write its outcome if it has none left."""
     cdef const Book* book = queue.march.book
     cdef int k
-    if not pricing.wanted:
+    if not (pricing.wanted or book.ladders.spots):
         start_legs(pricing, &queue.march.workspace, &queue.march.host)
     for k in range(pricing.wanted):
         pricing.tickets[k].pricing = pricing
         enqueue(queue, &pricing.tickets[k])
     pricing.waiting, pricing.wanted = pricing.wanted, 0
     if not pricing.waiting:
-        book.write(book, pricing.task.row.index, &pricing.total)
+        if not book.ladders.role:
+            book.write(book, pricing.task.row.index, &pricing.total)
         pricing.next, queue.spare = queue.spare, pricing
     return 0
 
@@ -147,6 +156,9 @@ cdef int serve(Queue* queue, Line* line) except -1 nogil:
     for i in range(lanes):
         served[i].waiting -= 1
         if not served[i].waiting:
-            carry_on(served[i])
+            if queue.march.book.ladders.spots:
+                climb_ladder(served[i])
+            else:
+                carry_on(served[i])
             dispatch(queue, served[i])
     return 0

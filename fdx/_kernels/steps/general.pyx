@@ -244,7 +244,8 @@ cdef int solve_between_bounds(General* general, int state, const Stage* stage, c
     cdef const Grid* grid = general.grid
     cdef const Method* method = &grid.tasks[0].row.book.method
     cdef System* system = general.systems[state]
-    cdef const Bounds* bounds = &general.bounds[state]
+    cdef Bounds* bounds = &general.bounds[state]
+    cdef Pinches pinches
     cdef Level** levels = general.layers[state].levels
     cdef vec* out = levels[2].values
     cdef vec* other = general.scratch[1]
@@ -270,6 +271,11 @@ cdef int solve_between_bounds(General* general, int state, const Stage* stage, c
             system, &problem, method, grid.unit, levels[0].values, out, general.scratch + 2, general.diagnostics,
             general.host,
         )
+    if bounds.floor and bounds.cap:
+        open_pinches(&pinches, bounds, general.constraints, grid, levels[0].values, state)
+        solve_any_obstacles(system, &problem, out, general.scratch + 2, general.host)
+        close_pinches(&pinches, bounds, grid, out)
+        return 0
     if not grid.shape.one_floor or not bounds.floor:
         return solve_any_obstacles(system, &problem, out, general.scratch + 2, general.host)
     failed = sweep_one_floor(

@@ -9,7 +9,7 @@ from fdx._kernels.numerics.simd cimport LANES, lane, madd, set_lane, splat, vec,
 
 cdef enum:
     END_NODES = 4  # at each end, whose weights differ from the rest's
-    JUMP_ARRAYS = 56  # that `take_jumps` takes at most, of as many nodes as the grid
+    JUMP_ARRAYS = 58  # that `take_jumps` takes at most, of as many nodes as the grid
 
 
 cdef struct Jumps:
@@ -19,6 +19,8 @@ cdef struct Jumps:
     vec* weights  # by offset
     bint geometric  # they are, for exponential jumps
     vec ratios[2]
+    int stride  # above 1, normal jumps are smooth enough to be summed on a coarser grid
+    vec* coarse[2]
     vec* ends[2][END_NODES + 2]  # for each side, the weights of its nodes, and of the flat and sloped terms beyond it
     vec* inner  # the values but for those nodes, with zeros around them
     # For an uneven grid: where the even nodes lie among its own, and the reverse.
@@ -52,6 +54,9 @@ cdef void take_jumps(Jumps* jumps, const Grid* grid, Workspace* workspace) noexc
     for side in range(2):
         for k in range(END_NODES + 2):
             jumps.ends[side][k] = take_zeros(workspace, 0, n)
+    jumps.stride = 1 << max(grid.shape.jump_stride, 0)
+    for k in range(2 if jumps.stride > 1 else 0):
+        jumps.coarse[k] = take_zeros(workspace, -BLOCK, coarse_nodes(n, jumps.stride) + BLOCK)
     if grid.shape.spacing != EVEN:
         step = vlog(grid.spots[grid.n - 1] / grid.spots[0]) * (1.0 / (n - 1))
         take_resampling(jumps, grid, step, workspace)
@@ -64,6 +69,8 @@ cdef void take_jumps(Jumps* jumps, const Grid* grid, Workspace* workspace) noexc
         for k in range(2 * jumps.geometric):
             set_lane(&jumps.ratios[law.parts[k].scale > 0], i, exp(-lane(step, i) / fabs(law.parts[k].scale)))
         weigh_lane(jumps, &law, i, lane(step, i))
+        if jumps.stride > 1:
+            weigh_coarsely(jumps, &law.parts[0], i, lane(step, i))
 
 
 cdef void take_resampling(Jumps* jumps, const Grid* grid, vec step, Workspace* workspace) noexcept nogil:
@@ -115,8 +122,8 @@ cdef void weigh_lane(Jumps* jumps, const JumpLaw* law, int i, double step) noexc
         weigh_cell(law, step, cell, weights)
         if fabs(weights[1]) + fabs(weights[2]) < 1e-14 * intensity_of(law):
             continue
-        jumps.lowest, jumps.highest = min(jumps.lowest, cell - 1), max(jumps.highest, cell + 2)
-        for k in range(4):
+        for k in range(4 if jumps.stride == 1 else 0):
+            jumps.lowest, jumps.highest = min(jumps.lowest, cell - 1), max(jumps.highest, cell + 2)
             at(jumps.weights, cell - 1 + k, i)[0] += weights[k]
         for side in range(2):
             weigh_end(jumps, i, side, cell, weights)
@@ -124,6 +131,16 @@ cdef void weigh_lane(Jumps* jumps, const JumpLaw* law, int i, double step) noexc
         for side in range(2):
             for k in range(2):
                 at(jumps.ends[side][END_NODES + k], j, i)[0] = tail_of(law, (side * (n - 1) - j) * step, side, k)
+
+
+cdef void weigh_coarsely(Jumps* jumps, const Sizes* sizes, int i, double step) noexcept nogil:
+    cdef Py_ssize_t count = min(coarse_nodes(jumps.n, jumps.stride), jumps.n), offset
+    cdef double z
+    for offset in range(-count, count + 1):
+        z = (offset * jumps.stride * step - sizes.centre) / sizes.scale
+        if fabs(z) < 8:
+            jumps.lowest, jumps.highest = min(jumps.lowest, offset), max(jumps.highest, offset)
+            at(jumps.weights, offset, i)[0] = sizes.intensity * step * exp(-z * z / 2) / (sqrt(2 * M_PI) * sizes.scale)
 
 
 cdef void weigh_end(Jumps* jumps, int i, int side, Py_ssize_t cell, const double* weights) noexcept nogil:
@@ -161,6 +178,10 @@ cdef void integrate_evenly(const Jumps* jumps, const Level* level, const vec* va
         inner[j] = values[j] if END_NODES <= j < n - END_NODES else splat(0)
     if jumps.geometric:
         convolve_geometric(jumps.weights, jumps.ratios, inner, out, n)
+    elif jumps.stride > 1:
+        convolve_coarsely(
+            jumps.weights, jumps.lowest, jumps.highest, inner, out, n, jumps.stride, jumps.coarse[0], jumps.coarse[1]
+        )
     else:
         convolve(jumps.weights, jumps.lowest, jumps.highest, inner, out, n, True)
     for k in range(END_NODES + 2):
