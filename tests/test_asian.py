@@ -122,6 +122,14 @@ def test_a_row_does_not_depend_on_its_neighbours():
         assert np.array_equal(fdx.price(pickle.loads(pickle.dumps(book)), market, executor=pool).price, result.price)
 
 
+def test_strikes_that_share_a_march_get_their_own_values():
+    strikes = np.linspace(60, 160, 100)
+    strip = fdx.price(fdx.Asian("call", strikes, 1.0, 12), MARKET, greeks="all")
+    for k in range(0, 100, 9):
+        one = fdx.price(fdx.Asian("call", strikes[k], 1.0, 12), MARKET, greeks="all")
+        assert (one.price, one.vega, one.rho) == (strip.price[k], strip.vega[k], strip.rho[k])
+
+
 def test_implied_volatility():
     option, vols = fdx.Asian("put", [90, 100, 110], 1.0, 12), np.array([0.2, 0.3, 0.9])
     quotes = [

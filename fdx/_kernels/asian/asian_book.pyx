@@ -1,4 +1,5 @@
 # A book of Asian options. Rows are taken in blocks, level by level, and the marches of a level fill vectors.
+# The strike is only where a march is read, so rows that differ in nothing else share one.
 
 from fdx._kernels.book cimport FIX, GREEK_COUNT, Book
 from fdx._kernels.numerics.simd cimport LANES, flush_denormals, restore_mode
@@ -9,14 +10,19 @@ cdef enum:
     MOST_SINH_NODES = (ASIAN_CELLS << (ASIAN_LEVELS - 1)) + 1
 
 
+cdef struct AsianReader:
+    AsianRow* row
+    int quantity, lane
+
 cdef struct AsianQueue:
     const Book* book
     Host host
     SinhNode* nodes
     Pieces plain, bumped
-    int lane_count
+    int lane_count, reader_count
     Diffusion lanes[LANES]
     AsianRow rows[ASIAN_BLOCK]
+    AsianReader readers[4 * ASIAN_BLOCK]  # for a price and three bumps
 
 
 cdef inline bint is_asian(const Book* book) noexcept nogil:
@@ -51,7 +57,7 @@ cdef int serve_asians(AsianQueue* queue) except -1 nogil:
     cdef AsianRow* row
     cdef Py_ssize_t first = 0, count, k
     cdef int level
-    queue.lane_count = 0
+    queue.lane_count = queue.reader_count = 0
     while first < book.rows:
         count = min(book.rows - first, <Py_ssize_t>ASIAN_BLOCK)
         for k in range(count):
@@ -80,7 +86,7 @@ cdef int add_marches(AsianQueue* queue, AsianRow* row, int level) except -1 nogi
     cdef Diffusion* march
     cdef Pieces* pieces
     cdef Span positions
-    cdef int k
+    cdef int k, i
     cut_into_pieces(&row.average, no_bump(), &queue.plain)
     weigh_pieces(&queue.plain, &positions)
     for k in range(GREEK_COUNT + 1):
@@ -89,18 +95,28 @@ cdef int add_marches(AsianQueue* queue, AsianRow* row, int level) except -1 nogi
         march, pieces = &queue.lanes[queue.lane_count], &queue.plain if k == ASIAN_PRICE else &queue.bumped
         if k != ASIAN_PRICE:
             cut_into_pieces(&row.average, asian_bump(row, k), pieces)
-        march.width, march.spacing, march.start = row.width, row.spacing / (1 << level), row.start
-        march.kink, march.found, row.moved[k] = row.kink << level, &row.found[k], pieces.position
+        march.width, march.spacing, march.kink = row.width, row.spacing / (1 << level), row.kink << level
         march.spell_count = row.steps = lay_spells(march.spells, pieces, queue.plain.items, ASIAN_STEPS << level)
         count_work(&queue.host, 10 * pieces.count)
-        queue.lane_count += 1
+        i, row.moved[k] = 0, pieces.position
+        while i < queue.lane_count and not is_same_march(queue.lanes + i, march):
+            i += 1
+        queue.readers[queue.reader_count] = AsianReader(row, k, i)
+        queue.reader_count, queue.lane_count = queue.reader_count + 1, max(queue.lane_count, i + 1)
         if queue.lane_count == LANES:
             run_marches(queue, level)
     return 0
 
 
 cdef int run_marches(AsianQueue* queue, int level) except -1 nogil:
+    cdef const AsianReader* reader
+    cdef int k
     if queue.lane_count:
         diffuse(queue.nodes, &queue.host, queue.lanes, queue.lane_count, ASIAN_CELLS << level)
-    queue.lane_count = 0
+    for k in range(queue.reader_count):
+        reader = queue.readers + k
+        reader.row.found[reader.quantity] = read_diffusion(
+            queue.nodes, ASIAN_CELLS << level, queue.lanes + reader.lane, reader.lane, reader.row.start
+        )
+    queue.lane_count = queue.reader_count = 0
     return 0

@@ -4,17 +4,17 @@
 # x = r + c w(x) is solved for w, as (M - D c) w = D r, which stays sound where the coefficient c vanishes.
 
 from libc.math cimport asinh, floor
+from libc.string cimport memcmp
 
 from fdx._kernels.numerics.simd cimport LANES, lane, madd, set_lane, splat, vec, vexp, vmax
 
 
 cdef struct Diffusion:
     # One lane's march.
-    double width, spacing, start  # the last is today's z
+    double width, spacing
     int kink
     Spell* spells
     Py_ssize_t spell_count
-    Taylor* found  # u and its derivatives at `start`
 
 cdef struct SinhNode:
     # z and u are in units of the width. The first node and the last keep their values.
@@ -22,6 +22,12 @@ cdef struct SinhNode:
     vec mass_lower, mass_diagonal, mass_upper
     vec c, pivot, lower, upper  # the last two are times the pivot
     vec u, w, change  # of u, in the stage before
+
+
+cdef inline bint is_same_march(const Diffusion* a, const Diffusion* b) noexcept nogil:
+    if a.width != b.width or a.spacing != b.spacing or a.kink != b.kink or a.spell_count != b.spell_count:
+        return False
+    return not memcmp(a.spells, b.spells, a.spell_count * sizeof(Spell))
 
 
 cdef void lay_sinh_nodes(SinhNode* g, Py_ssize_t cells, const Diffusion* lanes, int count) noexcept nogil:
@@ -89,9 +95,11 @@ cdef void cross_spell(SinhNode* g, Py_ssize_t cells, vec variance, vec centre, v
         g[j].u, g[j].change = g[j].u + g[j].change, splat(0)
 
 
-cdef Taylor read_start(const SinhNode* g, Py_ssize_t cells, const Diffusion* diffusion, int i) noexcept nogil:
+cdef Taylor read_diffusion(
+    const SinhNode* g, Py_ssize_t cells, const Diffusion* diffusion, int i, double z
+) noexcept nogil:
     """Between two nodes, u is a line plus the double integral of the cubic through four values of w."""
-    cdef double z = diffusion.start / diffusion.width
+    z /= diffusion.width
     cdef Py_ssize_t j = <Py_ssize_t>clamp(floor(asinh(z) / diffusion.spacing) + diffusion.kink, 0, cells - 1)
     cdef Py_ssize_t first = min(max(j - 1, 0), cells - 3), k, m
     cdef double origin = lane(g[j].z, i), gap = lane(g[j + 1].z, i) - origin, t = (z - origin) / gap, power = 1
@@ -134,6 +142,4 @@ cdef int diffuse(SinhNode* g, Host* host, const Diffusion* lanes, int count, Py_
         count_work(host, 10 * cells)
     factor_spell(g, cells, splat(0), splat(0), splat(0))
     take_stage(g, cells, 0)
-    for i in range(count):
-        lanes[i].found[0] = read_start(g, cells, lanes + i, i)
     return 0
