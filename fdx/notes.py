@@ -41,6 +41,11 @@ class ParCoupon:
         almost sure never to pay it.
     error: an estimate of how far off it is.
     note: the note with that coupon.
+
+    >>> market = fdx.Market(100, 0.25, 0.03)
+    >>> found = fdx.notes.par_coupon(fdx.Autocallable([0.5, 1], 100, knock_in=0.7), market)
+    >>> round(fdx.price(found.note, market).price, 2)
+    100.0
     """
 
     coupon: Floats
@@ -56,6 +61,10 @@ class Outcomes:
     called: the chance of a call on each date that is not past, along the last axis.
     knocked_in: the chance that the note knocks in before it ends, whether or not it is called afterwards.
     life: the expected years until it ends.
+
+    >>> found = fdx.notes.outcomes(fdx.Autocallable([0.5, 1], 100), fdx.Market([90, 100, 110], 0.25))
+    >>> found.called.shape, found.life.shape
+    ((3, 2), (3,))
     """
 
     called: Floats
@@ -75,6 +84,10 @@ class BondValues:
         less this.
     parity: the value of the shares that the bond converts into.
     bond_floor, bond_floor_error: the dirty price of the same bond without the right to convert, and its error.
+
+    >>> bond, market = fdx.Convertible(2, 0.8), fdx.Market(100, 0.3, 0.04)
+    >>> round(fdx.price(bond, market).price / fdx.notes.bond_values(bond, market).parity - 1, 2)  # the premium
+    0.27
     """
 
     accrued: Floats

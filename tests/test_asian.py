@@ -9,6 +9,7 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 from asian_truth import Case, draw, greeks_of, value_of
+from test_capi_rows import assert_same_risk, risk, scenarios_of
 
 import fdx
 
@@ -136,6 +137,12 @@ def test_implied_volatility():
         value_of(replace(MONTHLY, kind="put", strike=k, vol=vol)) for k, vol in zip(option.strike, vols, strict=True)
     ]
     assert fdx.implied_vol(option, MARKET, quotes).vol == pytest.approx(vols, abs=1e-4)
+
+
+def test_the_c_api_gives_the_same_values():
+    option, spots = fdx.Asian("put", 100, 1.0, 12, [97]), np.linspace(80, 120, 9)
+    found = risk(fdx.capi.Prepared(option, MARKET), scenarios_of(spots), ["vega"])
+    assert_same_risk(found, fdx.price(option, fdx.Market(spots, 0.3, 0.05, 0.02), greeks="vega"))
 
 
 def test_the_longest_schedule_can_be_interrupted(monkeypatch):

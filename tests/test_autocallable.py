@@ -191,6 +191,13 @@ def test_terms_in_the_wrong_units_are_doubted(terms):
         value(Autocallable(**{"dates": QUARTERS, "initial": 100} | terms))
 
 
+def test_a_bad_row_is_flagged_without_a_warning():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert fdx.price(Autocallable(QUARTERS, 100, strike=[1, 0]), MARKET, errors="flag").status.tolist() == [0, 2]
+        assert fdx.price(Autocallable(QUARTERS, (0, 50)), PAIR, errors="flag").status == fdx.Status.INVALID_INPUT
+
+
 def test_the_default_tolerance_follows_the_notional():
     small, large = (fdx.price(Autocallable(QUARTERS, 100, notional=x, **PHOENIX), MARKET) for x in (1, 1e6))
     assert small.error <= 1e-5 and large.price == pytest.approx(1e6 * small.price, abs=10)

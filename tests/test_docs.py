@@ -38,5 +38,6 @@ def test_links_to_files_lead_somewhere(page):
 
 def test_the_reference_lists_every_public_name():
     listed = re.findall(r"^::: (\S+)", (ROOT / "docs" / "reference.md").read_text(encoding="utf-8"), re.MULTILINE)
-    public = [f"{module.__name__}.{name}" for module in (fdx, fdx.analysis, fdx.kernels) for name in module.__all__]
+    modules = (fdx, fdx.analysis, fdx.kernels, fdx.notes)
+    public = [f"{module.__name__}.{name}" for module in modules for name in module.__all__]
     assert sorted(listed) == sorted(public)

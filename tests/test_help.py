@@ -17,7 +17,7 @@ LONGEST_ANNOTATION = 120
 
 def public():
     """Each public function, class and method, by name."""
-    for module in (fdx, fdx.analysis, fdx.kernels):
+    for module in (fdx, fdx.analysis, fdx.kernels, fdx.notes):
         for name in module.__all__:
             yield name, (member := getattr(module, name))
             if inspect.isclass(member) and not issubclass(member, Enum):

@@ -124,7 +124,7 @@ class Autocallable(OneAsset):
     @property
     def weights(self) -> tuple[Column, Column] | None:
         """They turn two spots into performances, as in `Claim`."""
-        return (1 / self.initial[0], 1 / self.initial[1]) if self.on else None
+        return (_inverse(self.initial[0]), _inverse(self.initial[1])) if self.on else None
 
     def _in_years(self, terms: dict[str, Any], past: dict[str, NDArray[np.bool_]]) -> Terms | None:
         rising("dates", terms["dates"])
@@ -198,7 +198,7 @@ class Autocallable(OneAsset):
             )
             if not (type(call) is float and call == inf)
         ]
-        loss = Event("pay", expiry, shares=notional / strike, then=END, below=strike)
+        loss = Event("pay", expiry, shares=notional * _inverse(strike), then=END, below=strike)
         par = Event("pay", expiry, cash=notional, then=END)
         safe = replace(par, cash=notional * (1 + self.final_premium))
         if level is inf:
@@ -209,12 +209,13 @@ class Autocallable(OneAsset):
 
         # The first `count` states have not knocked in, and the others have.
         hit = watched(Event("pay", then=END, below=level), self.monitoring, expiry)
-        events = [replace(hit, state=k, then=count + k) for k in range(count)] + coupons
+        events = [Event("pay", hit.start, hit.end, 0.0, 0.0, count + k, 0.0, level, k, hit.dates) for k in range(count)]
+        events += coupons
         events += self._coupons(first=count)[0] if self.memory else []
-        events += [*calls, *(replace(safe, state=k) for k in range(count)), loss, par]
+        events += [*calls, *(Event("pay", expiry, cash=safe.cash, then=END, state=k) for k in range(count)), loss, par]
         # That is a note that has knocked in, and a knock-out option on the difference, which needs one state only.
         gain = replace(loss, cash=safe.cash, shares=-loss.shares), replace(par, cash=notional * self.final_premium)
-        protection = Problem(expiry, [hit, *(replace(call, cash=0.0) for call in calls), *gain])
+        protection = Problem(expiry, [hit, *(Event("pay", x.start, then=END, above=x.above) for x in calls), *gain])
         return _Sum(
             expiry, events, 2 * count, parts=[Problem(expiry, [*coupons, *calls, loss, par], count), protection]
         )
@@ -235,6 +236,11 @@ class Autocallable(OneAsset):
             events += [Event("pay", date, None, amount * (n + 1), 0.0, paid, above, inf, k) for k, n in owed.items()]
             owed, count = later | {first + len(later): 0.0}, max(count, len(owed))
         return events, count
+
+
+def _inverse(level: Column) -> Column:
+    """A row with a level of 0 is flagged as invalid, and must not raise here."""
+    return 1 / (level + (level == 0))
 
 
 @dataclass(slots=True)
