@@ -202,6 +202,11 @@ def test_bad_terms(terms, options, message):
         fdx.price(fdx.Asian("call", 100, 1.0, **terms), MARKET, **options)
 
 
+def test_there_is_no_surface():
+    with pytest.raises(ValueError, match="no surface in the spot"):
+        fdx.solve(fdx.Asian("call", 100, 1.0), MARKET)
+
+
 def test_a_bad_row_is_flagged():
     result = fdx.price(fdx.Asian("call", [100, -1], 1.0), MARKET, errors="flag")
     assert result.status.tolist() == [0, fdx.Status.INVALID_INPUT] and np.isnan(result.price).tolist() == [False, True]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import overload
 
+from fdx._contracts.asian import Asian
 from fdx._contracts.base import Contract
 from fdx._engine.one_asset import OneAssetPricer, PairPricer
 from fdx._engine.price import prepare
@@ -62,6 +63,8 @@ def solve(
             "solve has no arrays for a claim on two assets, whose grid runs along the claim's own spot and the ratio "
             "of the two. Give price arrays of spots instead"
         )
+    if isinstance(job.contract, Asian):
+        raise ValueError("an Asian's value depends on its mean so far too, so it has no surface in the spot: use price")
     if job._shape:
         raise ValueError(f"solve takes one contract in one market, got arrays of shape {job._shape}; use price")
     if isinstance(method, Lattice):
