@@ -8,7 +8,8 @@ from functools import partial
 
 import numpy as np
 import QuantLib as ql
-from common import TODAY, YEAR_ON, at_error, best_time, load, payoff, process, time_fdx, time_peer
+from common import TODAY, YEAR_ON, at_error, best_time, figures, load, payoff, process, time_fdx, time_peer
+from report import duration, heading, print_row, small, two_digits
 
 import fdx
 
@@ -34,13 +35,12 @@ def compare(name):
     for size in GRIDS:
         engine = partial(lambda size, model: ql.FdBlackScholesVanillaEngine(model, size, size), size)
         peers[f"grid {size} x {size}"] = time_peer(book, american, engine, EVERY)
-    print(f"\n{name:20} {'us a row':>9} {'RMS error':>10} | fdx at {'tol':>7} {'us a row':>9} {'RMS error':>10} faster")
+    heading("Book", "QuantLib's engine", "Time", "Error", "fdx's time", "fdx's error", "Faster by")
     for peer, (time, error) in peers.items():
-        tol, own_time, own_error = at_error(book, error)
-        own = f"{tol:14.1e} {own_time:9.2f} {own_error:10.1e}"
-        print(f"{peer:20} {time:9.1f} {error:10.1e} | {own} {time / own_time:5.1f}x")
+        _, own_time, own_error = at_error(book, error)
+        print_row(f"`{name}`", peer, *figures(time, error), *figures(own_time, own_error), two_digits(time / own_time))
     own = [time_fdx(book, fraction) for fraction in 10 ** np.arange(-3, -7.6, -0.5)]
-    print(f"{'fdx, default tol':20} {own[4][0]:9.2f} {own[4][1]:10.1e}")
+    print_row(f"`{name}`", "None: fdx at the default `tol`", "", "", *figures(*own[4]), "")
     points = list(peers.values())
     return {"fdx": own, "QuantLib QdFpAmericanEngine": points[:2], "QuantLib finite differences": points[2:]}
 
@@ -58,7 +58,7 @@ def one_call():
         return option.NPV()
 
     truth = peer(lambda model: ql.QdFpAmericanEngine(model, ql.QdFpAmericanEngine.highPrecisionScheme()))
-    print(f"\n{'one call, with objects':24} {'us':>7} {'error':>9}  fdx faster")
+    heading("One call, objects included", "Time", "Error", "fdx is faster by")
     own_time = best_time(own)[0]
     for name, work in {
         "fdx": own,
@@ -66,7 +66,7 @@ def one_call():
         "QdFp fast": partial(peer, lambda model: ql.QdFpAmericanEngine(model, INTEGRAL["QdFp fast"])),
     }.items():
         seconds, price = best_time(work)
-        print(f"{name:24} {seconds * 1e6:7.1f} {abs(price - truth):9.1e} {seconds / own_time:10.1f}x")
+        print_row(name, duration(seconds), small(abs(price - truth)), two_digits(seconds / own_time))
 
 
 def two_threads():

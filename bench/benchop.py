@@ -10,7 +10,7 @@ import sys
 from functools import partial
 
 import numpy as np
-from report import duration, heading, in_turns, row, small
+from report import duration, heading, in_turns, print_row, small
 
 import fdx
 from fdx import Barrier, Market, Vanilla
@@ -72,7 +72,7 @@ def main():
     for name, (contract, market, true) in PROBLEMS.items():
         work = partial(to_relative_error, contract, market)
         errors.append(abs(work() / true - 1).max())
-        row(name, duration(*in_turns(work)), small(errors[-1]))
+        print_row(name, duration(*in_turns(work)), small(errors[-1]))
     if not np.max(errors) <= TARGET:
         sys.exit("a problem missed its target")
 

@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from report import duration, heading, in_turns, rms, row, small
+from report import duration, heading, in_turns, print_row, rms, small
 
 import fdx
 
@@ -69,7 +69,7 @@ def main(other):
         for name in (*COPIES, *ALONE):
             found = np.array([[ask(process, name) for process in (ours, theirs)] for _ in range(TURNS)])
             cells = (x for time, error in found.min(axis=0) for x in (duration(time), small(error).replace("nan", "")))
-            row(name, *cells, f"{np.median(found[:, 0, 0] / found[:, 1, 0]):.2f}")
+            print_row(name, *cells, f"{np.median(found[:, 0, 0] / found[:, 1, 0]):.2f}")
 
 
 if __name__ == "__main__":

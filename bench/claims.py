@@ -6,7 +6,7 @@ python bench/claims.py
 from functools import partial
 
 import numpy as np
-from report import duration, heading, in_turns, row
+from report import duration, heading, in_turns, print_row
 
 import fdx
 from fdx import Barrier, Choice, Claim, During, Vanilla, When
@@ -42,7 +42,7 @@ def main():
             assert np.allclose(price(named).price, price(claim).price, rtol=0, atol=2e-3)
             first, second = in_turns(partial(price, named), partial(price, claim))
             cells += duration(first / rows), f"{second / first:.2f}"
-        row(name, *cells)
+        print_row(name, *cells)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from report import TIMES, TRUST, heading, row, share, spread, trust
+from report import TIMES, TRUST, heading, print_row, share, spread, trust
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from plain_grid import FIGURES
@@ -62,7 +62,7 @@ def report(verdicts, trials, raised, columns):
     if len(columns) == 1:
         heading("Priced", "Refused", "Judged", *TRUST, *TIMES)
         verdict = trust(misses[:, 0] / allowed[:, 0], estimates[:, 0] / allowed[:, 0], warned)
-        row(f"{len(trials):,}", raised, share(judged[:, 0]), *verdict, *spread(seconds))
+        print_row(f"{len(trials):,}", raised, share(judged[:, 0]), *verdict, *spread(seconds))
         return
     print(f"\nWith all Greeks: {raised} refused, {warned.sum()} warned; {', '.join(spread(seconds))}")
     heading("Greek", "Judged", "Within its aim", "Covered", "Silent misses", "Over 3 times", "Worst", "Unwarned")
@@ -70,7 +70,7 @@ def report(verdicts, trials, raised, columns):
         ratios = misses[:, i] / allowed[:, i]
         shares, silent = (judged[:, i], ratios <= 1, misses[:, i] <= estimates[:, i]), ratios[~warned]
         counts = np.sum(silent > 1), np.sum(silent > 3), f"{silent.max(initial=0):.3g}"
-        row(FIGURES[i], *map(share, shares), *counts, np.sum((misses[:, i] > limits[:, i]) & ~warned))
+        print_row(FIGURES[i], *map(share, shares), *counts, np.sum((misses[:, i] > limits[:, i]) & ~warned))
 
 
 def main():

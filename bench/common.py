@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import QuantLib as ql
-from report import rms
+from report import duration, rms, small
 
 import fdx
 
@@ -36,6 +36,11 @@ def clock_rate():
     info = Path("/proc/cpuinfo")
     found = re.search(r"cpu MHz\s*:\s*([\d.]+)", info.read_text() if info.exists() else "")
     return float(found[1]) / 1000 if found else np.nan
+
+
+def figures(microseconds, error):
+    """Two cells of a table."""
+    return duration(microseconds / 1e6), small(error)
 
 
 def time_fdx(groups, fraction=1e-5):

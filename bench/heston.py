@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import QuantLib as ql
 from common import TODAY, YEAR_ON
-from report import duration, heading, in_turns, rms, row, small, two_digits
+from report import duration, heading, in_turns, print_row, rms, small, two_digits
 
 import fdx
 
@@ -65,7 +65,7 @@ def main(nodes=400, steps=400, variances=100):
         tol = next((tol for tol in 10 ** np.arange(-1, -4, -0.25) if own_error(book, tol) <= min(error, TARGET)), 1e-4)
         ours, default = in_turns(partial(own_error, book, tol), partial(own_error, book, None), seconds=2) / len(book)
         own = duration(ours), small(own_error(book, tol)), two_digits(theirs / ours)
-        row(
+        print_row(
             f"{len(book)} {name}", duration(theirs), small(error), *own, duration(default), small(own_error(book, None))
         )
 

@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 import QuantLib as ql
-from common import TODAY, at_error, best_time, load, payoff, process, rms, time_fdx
+from common import TODAY, at_error, best_time, figures, load, payoff, process, time_fdx
+from report import heading, print_row, rms, two_digits
 
 import fdx
 
@@ -46,19 +47,18 @@ def dividends():
     once, book = (next(g for g in load("dividends", n) if g.columns["exercise"] == "american") for n in (1, COPIES))
     columns, count = once.columns, len(once.columns["spot"])
     rows = [{name: x if isinstance(x, str) else x[i] for name, x in columns.items()} for i in range(count)]
-    title = f"{count} with dividends"
-    print(
-        f"\n{title:20} {'us a row':>9} {'RMS error':>10} | fdx at {'tol':>7} {'us a row':>9} {'RMS error':>10} faster"
-    )
+    title = f"{count} Americans with cash dividends: QuantLib's grid"
+    heading(title, "Time", "Error", "fdx's time", "fdx's error", "Faster by")
     for size in GRIDS:
         options = [peer(row, size) for row in rows]
         seconds, _ = best_time(partial(lambda options: [option.recalculate() for option in options], options))
         time, error = seconds / count * 1e6, rms(np.array([option.NPV() for option in options]) - columns["expected"])
-        tol, own_time, own_error = at_error([book], error)
-        own = f"{tol:14.1e} {own_time:9.2f} {own_error:10.1e} {time / own_time:5.0f}x"
-        print(f"{f'grid {size} x {size}':20} {time:9.1f} {error:10.1e} | {own}")
-    print("{:20} {:9.2f} {:10.1e}".format("fdx, default tol", *time_fdx([book])))
-    print("{:20} {:9.2f} {:10.1e}".format("and without copies", *time_fdx([once])))
+        _, own_time, own_error = at_error([book], error)
+        print_row(
+            f"{size} by {size}", *figures(time, error), *figures(own_time, own_error), two_digits(time / own_time)
+        )
+    print_row("None: fdx at the default `tol`", "", "", *figures(*time_fdx([book])), "")
+    print_row("... without copies", "", "", *figures(*time_fdx([once])), "")
 
 
 def main():

@@ -1,6 +1,6 @@
 """Random Europeans under jumps and stochastic variance, against prices by Fourier transform.
 
-A miss is silent if it exceeds `tol` with no warning.
+A miss is silent if it exceeds `tol` with no warning. The rows that warn take most of the time, which is a few minutes.
 """
 
 import argparse
@@ -10,7 +10,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from report import TIMES, TRUST, heading, row, spread, trust
+from report import TIMES, TRUST, heading, print_row, spread, trust
 
 import fdx
 
@@ -48,7 +48,7 @@ def main():
     for model in options.only:
         seeds = range(options.first, options.first + options.count)
         misses, errors, warned, seconds = map(np.array, zip(*(trial(model, x, options) for x in seeds), strict=True))
-        row(model, *trust(misses, errors, warned), *spread(seconds))
+        print_row(model, *trust(misses, errors, warned), *spread(seconds))
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import QuantLib as ql
 from common import TODAY
-from report import duration, heading, in_turns, rms, row, small, two_digits
+from report import duration, heading, in_turns, print_row, rms, small, two_digits
 
 import fdx
 
@@ -149,7 +149,7 @@ def compare(name, work):
                 break
         theirs, ours = in_turns(peer, partial(own, loosest(own, true, error)), seconds=1) / [len(contracts), rows]
         beside = [size, duration(theirs), small(error), duration(ours), two_digits(theirs / ours)]
-    row(name, duration(in_turns(own)[0] / rows), small(rms(own() - true)), *beside)
+    print_row(name, duration(in_turns(own)[0] / rows), small(rms(own() - true)), *beside)
 
 
 def implied_volatilities():
@@ -173,7 +173,7 @@ def implied_volatilities():
 
     ours, theirs = in_turns(own, peer) / [len(CHAIN), len(options)]
     beside = 100, duration(theirs), small(rms(peer() - market.vol)), duration(ours), two_digits(theirs / ours)
-    row(
+    print_row(
         "Implied volatilities of the first chain (errors in volatility)",
         duration(ours),
         small(rms(own() - market.vol)),

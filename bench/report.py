@@ -55,9 +55,9 @@ def spread(seconds):
 
 def heading(*names):
     print()
-    row(*names)
+    print_row(*names)
     print("|---" * len(names) + "|")
 
 
-def row(*cells):
+def print_row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)

@@ -8,7 +8,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from report import TRUST, heading, row, share, trust
+from report import TRUST, heading, print_row, share, trust
 
 import fdx
 
@@ -44,12 +44,12 @@ def main(count=100_000, seed=1):
     heading("`tol`, as a fraction of the spot", *TRUST)
     for fraction in FRACTIONS:
         found = zip(*(prices(*book, fraction) for book in books), strict=True)
-        row(f"{fraction:.0e}".replace("e-0", "e-"), *trust(*map(np.concatenate, found)))
+        print_row(f"{fraction:.0e}".replace("e-0", "e-"), *trust(*map(np.concatenate, found)))
     with np.errstate(over="ignore"):
         ratios = np.hstack([greeks(*draw(name, count // len(KINDS) // 10, seed)) for name in KINDS])
     heading("True error", *(f"`{name}`" for name in GREEKS))
-    row("At most the estimate", *map(share, ratios <= 1))
-    row("At most three times it", *map(share, ratios <= 3))
+    print_row("At most the estimate", *map(share, ratios <= 1))
+    print_row("At most three times it", *map(share, ratios <= 3))
 
 
 if __name__ == "__main__":
