@@ -53,7 +53,7 @@ def bind_ahead(contract: Contract, market: Market | TwoAssetMarket) -> Ahead:
         return Ahead(job, PAIR_GREEKS)
     if isinstance(job.market, TwoAssetMarket):
         bound = pricer.bind(job, job.contract._problem(job.market.spot), None)
-        return Ahead(job, PAIR_GREEKS, bound, scale_is_spot=_scale_is_spot(job, (nan, nan)))
+        return Ahead(job, PAIR_GREEKS, bound, scale_is_spot=_scale_is_spot(job))
     return _one_asset(job, pricer)
 
 
@@ -73,16 +73,17 @@ def _one_asset(job: Job, pricer: OneAssetPricer) -> Ahead:
         greeks,
         bound=pricer.bind(job, contract._problem(spot), None),
         guides=None if vol_is_model else guides_for(contract, market, count),
-        scale_is_spot=_scale_is_spot(job, nan),
+        scale_is_spot=_scale_is_spot(job),
         vol_is_model=vol_is_model,
         spot_above=np.full(count, market._due(contract.expiry), float) if escrowed else None,
         moves_extreme=moves_extreme,
     )
 
 
-def _scale_is_spot(job: Job, unknown_spot: float | tuple[float, float]) -> bool:
-    with np.errstate(invalid="ignore"):
-        return bool(np.isnan(job.contract._scale(job.market._replace(spot=unknown_spot))).any())
+def _scale_is_spot(job: Job) -> bool:
+    spot = job.market.spot
+    doubled = job.market._replace(spot=(2 * spot[0], 2 * spot[1]) if isinstance(spot, tuple) else 2 * spot)
+    return bool(np.any(job.contract._scale(doubled) != job.contract._scale(job.market)))
 
 
 def price_two_assets(job: Job, scenarios: dict[str, Array], kept: float, greeks: list[str]) -> dict[str, Array]:
