@@ -62,6 +62,7 @@ include "steps/jumps.pyx"
 include "steps/lattice.pyx"
 include "steps/adi.pyx"
 include "steps/across.pyx"
+include "steps/push.pyx"
 
 include "march/routes.pyx"
 include "march/cuts.pyx"

@@ -8,6 +8,7 @@ import numpy as np
 
 from fdx._arguments import word
 from fdx._figures import new_figure
+from fdx._models import Heston
 from fdx._solving.events import levels_today
 
 if TYPE_CHECKING:
@@ -16,14 +17,21 @@ if TYPE_CHECKING:
     from fdx._solving.solution import Solution
 
 PANELS = ("value", "delta", "gamma", "theta", "surface", "boundary")
+HESTON_PANELS = ("variance", "variance-boundary")
 WIDEST = 2.5  # times today's spot: a lognormal's long tail would squeeze the rest of the picture
 
 
 def plot_solution(solution: Solution, panels: tuple[str, ...]) -> Figure:
-    panels = tuple(word("panels", panel, PANELS) for panel in panels)
+    more = HESTON_PANELS if isinstance(solution._job.market.vol, Heston) else ()
+    panels = tuple(word("panels", panel, PANELS + more) for panel in panels)
+    if more and len(solution.variances) < 2:
+        if set(panels) & set(more):
+            raise ValueError("panels: with no time or no variance left there is nothing to draw over the variance")
+        more = ()
     if len(solution.times) < 2 and set(panels) & set(PANELS[4:]):
         raise ValueError("panels: with no time left there is neither a surface nor a boundary")
-    panels = panels or PANELS[: 4 if len(solution.times) < 2 else 5 + bool(solution.exercised.any())]
+    exercised = bool(solution.exercised.any())
+    panels = panels or PANELS[: 4 if len(solution.times) < 2 else 5 + exercised] + more[: 1 + exercised]
     figure, axes = new_figure(len(panels))
     top = max(WIDEST * solution._job.market.spot, 1.3 * np.nan_to_num(solution.boundaries).max())
     shown = slice(max(np.searchsorted(solution.spots, top), 3))
@@ -32,6 +40,10 @@ def plot_solution(solution: Solution, panels: tuple[str, ...]) -> Figure:
             _surface(ax, solution, shown)
         elif panel == "boundary":
             _boundary(ax, solution)
+        elif panel == "variance":
+            _over_variance(ax, solution, shown)
+        elif panel == "variance-boundary":
+            _boundary_over_variance(ax, solution)
         else:
             _against_spot(ax, solution, panel, shown)
     return figure
@@ -58,6 +70,27 @@ def _surface(ax: Any, solution: Solution, shown: slice) -> None:
     ax.contour(filled, colors="white", linewidths=0.3)
     ax.figure.colorbar(filled, ax=ax)
     ax.set(xlabel="years from today", ylabel="spot", title="value")
+
+
+def _over_variance(ax: Any, solution: Solution, shown: slice) -> None:
+    market = solution._job.market
+    filled = ax.contourf(solution.spots[shown], solution.variances, solution.values_by_variance[:, 0, shown], levels=20)
+    ax.contour(filled, colors="white", linewidths=0.3)
+    ax.figure.colorbar(filled, ax=ax)
+    ax.plot(market.spot, market.vol.v0, "o", color="C3", markersize=4)
+    ax.set(xlabel="spot", ylabel="variance", title="value today")
+
+
+def _boundary_over_variance(ax: Any, solution: Solution) -> None:
+    """At four of the times that have one."""
+    boundary = solution.boundary_by_variance
+    some = np.flatnonzero(np.isfinite(boundary).any(axis=0))
+    times = solution.times[some]
+    for i in np.unique(some[np.searchsorted(times, np.linspace(times[0], times[-1], 5)[:4])]) if some.size else ():
+        ax.plot(boundary[:, i], solution.variances, label=f"in {solution.times[i]:.2g} years" if i else "today")
+        ax.legend(frameon=False)
+    ax.set(xlabel="spot", ylabel="variance", title="exercise boundary" if some.size else "no early exercise")
+    ax.grid(alpha=0.25)
 
 
 def _boundary(ax: Any, solution: Solution) -> None:

@@ -1,6 +1,8 @@
 """Keeps the rows of a surface as the kernels hand them over."""
 
+from bisect import bisect
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -30,20 +32,39 @@ class Thinned:
 
 class Recorder(Host):
     """Keeps the rows of the last march, each its values and its choices, by rising spot. A date comes twice: just after
-    it, and then just before."""
+    it, and then just before. Under Heston there is such a row for each variance, of which those up to about `highest`
+    are kept."""
 
-    def __init__(self, expiry: float, variance_rate: float) -> None:
+    def __init__(self, expiry: float, variance_rate: float, highest: float = np.inf) -> None:
         super().__init__(carry_on)
         self.expiry, self.variance_rate = expiry, variance_rate
         self.latest: deque[tuple[float, Array]] = deque(maxlen=3)  # since the last date
-        self.steps_taken = np.inf
+        self.steps_taken, self.highest = np.inf, highest
+        self.blocks: list[Array] = []  # of lines, since the last whole plane
+        self.lines: list[float] = []
 
-    def record(self, spots: bytes, values: bytes, choices: bytes, time: float, on_date: bool, steps_taken: int) -> None:
+    def record(
+        self,
+        spots: bytes,
+        rows: bytes,
+        time: float,
+        on_date: bool,
+        steps_taken: int,
+        variances: Sequence[float] = (0.0,),
+        last: bool = True,
+    ) -> None:
+        """A plane comes in several calls, of which one is the `last`."""
         nodes = np.frombuffer(spots)
+        self.blocks.append(np.frombuffer(rows).reshape(-1, 2, len(nodes)))
+        self.lines += variances
+        if not last:
+            return
+        self.variances = np.array(self.lines[: max(bisect(self.lines, self.highest) + 2, 4)])
         kept = np.flatnonzero(nodes < np.inf)[:: 1 if nodes[1] < nodes[2] else -1]
-        row = np.array([np.frombuffer(values)[kept], np.frombuffer(choices)[kept]])
+        row = np.concatenate(self.blocks)[: len(self.variances), :, kept]
+        self.blocks, self.lines = [], []
         if steps_taken <= self.steps_taken and not on_date:  # a finer level has begun
-            most = int(np.clip(MOST_VALUES // len(nodes), 16, MOST_TIMES))
+            most = int(np.clip(MOST_VALUES // row[:, 0].size, 16, MOST_TIMES))
             self.steps, self.dates, self.spots, self.date = Thinned(most), Thinned(most), nodes[kept], self.expiry
             self.latest.clear()
         self.steps_taken = steps_taken
@@ -59,7 +80,7 @@ class Recorder(Host):
         self.latest.append((time, row))
 
     def rows(self) -> tuple[Array, Array]:
-        """Rising times, and [time][values or choices][spot]."""
+        """Rising times, and [variance][time][values or choices][spot]."""
         rows = dict(self.steps.rows + self.dates.rows + list(self.latest))
         times = np.array(sorted(rows))
-        return times, np.array([rows[time] for time in times])
+        return times, np.stack([rows[time] for time in times], axis=1)

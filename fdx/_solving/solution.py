@@ -13,12 +13,13 @@ from fdx._contracts.lookback import Lookback
 from fdx._engine.job import Job
 from fdx._engine.price import price
 from fdx._method import Method
+from fdx._models import Heston
 from fdx._problem import Problem
 from fdx._result import Priced, Result
 from fdx._solving.boundary import exercise_region
 from fdx._solving.events import first_choice, free_today, plain_options
 from fdx._solving.plots import plot_solution
-from fdx._solving.surface import Surface, surface_of
+from fdx._solving.surface import Surface, surfaces_of
 from fdx._terms import cached
 
 if TYPE_CHECKING:
@@ -35,6 +36,9 @@ class Solution(Priced):
     exercised: where early exercise is best, in the shape of `values`.
     boundaries: `boundaries[i]` lists the edges of that region at `times[i]`, rising and padded with NaN.
     boundary: at each time, the edge nearest to the strike; NaN where there is none.
+    variances: under `Heston`, rising variances from 0. The arrays above are those at a variance of `v0`.
+    values_by_variance, exercised_by_variance, boundary_by_variance: under `Heston`, `values`, `exercised` and
+        `boundary` with a first axis along `variances`.
 
     >>> solution = fdx.solve(fdx.Vanilla("put", 100, 1.0, "american"), fdx.Market(100, 0.2, 0.05))
     >>> solution.values.shape == (len(solution.times), len(solution.spots))
@@ -95,13 +99,27 @@ class Solution(Priced):
 
     @property
     def boundary(self) -> Array:
-        strikes = [-option.cash / option.shares for option in plain_options(self._problem) if option.cash]
-        distances = abs(self.boundaries - [*strikes, self._job.market.spot][0])
-        nearest = np.nan_to_num(distances, nan=np.inf).argmin(axis=1)
-        return np.take_along_axis(self.boundaries, nearest[:, None], axis=1)[:, 0]
+        return self._nearest(self.boundaries)
+
+    @property
+    def variances(self) -> Array:
+        return np.array([surface.variance for surface in self._by_variance])
+
+    @property
+    def values_by_variance(self) -> Array:
+        return np.array([surface.values for surface in self._by_variance])
+
+    @property
+    def exercised_by_variance(self) -> NDArray[np.bool_]:
+        return np.array([exercised for exercised, _ in self._exercise_by_variance])
+
+    @property
+    def boundary_by_variance(self) -> Array:
+        return np.array([self._nearest(edges) for _, edges in self._exercise_by_variance])
 
     def plot(self, *panels: str) -> Figure:
         """Draw any of "value", "delta", "gamma", "theta", "surface" and "boundary", or else all that apply.
+        Under `Heston` there are also "variance", today's value over spot and variance, and "variance-boundary".
 
         Returns the matplotlib figure.
 
@@ -126,10 +144,33 @@ class Solution(Priced):
         problem: Problem = self._job.contract._problem(self._job.market.spot)
         return problem
 
+    def _nearest(self, edges: Array) -> Array:
+        strikes = [-option.cash / option.shares for option in plain_options(self._problem) if option.cash]
+        distances = abs(edges - [*strikes, self._job.market.spot][0])
+        nearest = np.nan_to_num(distances, nan=np.inf).argmin(axis=1)
+        return np.take_along_axis(edges, nearest[:, None], axis=1)[:, 0]
+
     @cached
-    def _surface(self) -> Surface:
+    def _surfaces(self) -> list[Surface]:
         with np.errstate(all="ignore"):  # an unstable grid may have been asked for
-            surface = surface_of(self._job, self._options["method"])
+            return [self._tidied(surface) for surface in surfaces_of(self._job, self._options["method"])]
+
+    @property
+    def _surface(self) -> Surface:
+        today = getattr(self._job.market.vol, "v0", 0.0)
+        return min(self._surfaces, key=lambda surface: abs(surface.variance - today))
+
+    @property
+    def _by_variance(self) -> list[Surface]:
+        if not isinstance(self._job.market.vol, Heston):
+            raise AttributeError("only a solution under Heston has variances")
+        return self._surfaces
+
+    @cached
+    def _exercise_by_variance(self) -> list[tuple[NDArray[np.bool_], Array]]:
+        return [exercise_region(self._problem, self._job.market, surface) for surface in self._by_variance]
+
+    def _tidied(self, surface: Surface) -> Surface:
         allowed, paid = first_choice(problem := self._problem, surface.spots, surface.times)
         if all(event.action == "holder" or (event.cash >= 0 and event.shares >= 0) for event in problem.events):
             paid = np.maximum(paid, 0 if problem.payoff is None else -np.inf)  # it is never worth less than nothing

@@ -1,7 +1,8 @@
 """One contract's values over spot and time, recorded from a march."""
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from fdx._engine.functions import evaluate
 from fdx._engine.job import Job
 from fdx._engine.one_asset import OUTPUTS, OneAssetPricer
 from fdx._engine.planes import has_plane
+from fdx._models import Heston
 from fdx._problem import SAME_DATE, Problem
 from fdx._solving.events import Mask, dates_of, free_today, happens, levels_today, plain_options
 from fdx._solving.recorder import MOST_TIMES, Recorder
@@ -31,19 +33,27 @@ class Surface:
     chosen: Mask  # where the grid has made a choice
     theta: Array  # today
     marched: bool  # or else an exact limit
+    variance: float = 0.0  # under Heston
 
 
-def surface_of(job: Job, method: Any) -> Surface:
-    """A method's own grid is shown whole. fdx's own reaches well beyond the part that is shown."""
+def surfaces_of(job: Job, method: Any) -> list[Surface]:
+    """One, or under Heston one for each of some rising variances.
+
+    A textbook method's own grid is shown whole. fdx's own reaches well beyond the part that is shown.
+    """
     market, problem = job.market, job.contract._problem(job.market.spot)
-    if has_plane(market):
-        raise ValueError("vol: a solution has no arrays over two factors; `at` prices any spots")
+    if has_plane(market) and market.dividends and market.dividend_model == "escrowed":
+        raise ValueError(
+            "dividend_model='escrowed' gives Heston's variance to the spot net of dividends, so its grid has no fixed "
+            "spots to show values at. Use 'cash', or `at`"
+        )
     deviation = _deviation(job)
     low, high = _shown(problem, market, deviation)
     start = job._replace(market=market._replace(spot=_clear_of_barriers(problem, market.spot, deviation)))
     pricer = OneAssetPricer(method, (), job.contract, market)
-    own, reach = not pricer.settings, (0.0, 0.0)
-    recorder = Recorder(problem.expiry, deviation**2 / max(problem.expiry, 1e-300) if own else np.inf)
+    own, reach = not pricer.settings.get("textbook"), (0.0, 0.0)
+    variance_rate = deviation**2 / max(problem.expiry, 1e-300) if own else np.inf
+    recorder = Recorder(problem.expiry, variance_rate, _highest_variance(market.vol, problem.expiry))
     if own:
         margin = MARGIN * deviation
         reach = (np.log(start.market.spot / low) + margin, np.log(high / start.market.spot) + margin)
@@ -52,24 +62,32 @@ def surface_of(job: Job, method: Any) -> Surface:
     pricer.fill(outputs, start, recorder, reach)
     if (error := outputs[OUTPUTS.index("error"), 0]) > max(job.tolerance(), job._replace(tol=None).tolerance()):
         text = f"the arrays of this solution may be off by {error:.1g} at today's spot; `at` is not affected"
-        warnings.warn(text, AccuracyWarning, stacklevel=5)
+        warnings.warn(text, AccuracyWarning, stacklevel=6)
     if not recorder.latest:
-        return _limit(job, problem, low, high)
+        return [replace(_limit(job, problem, low, high), variance=getattr(market.vol, "v0", 0.0))]
+    kept = slice(max(np.searchsorted(recorder.spots, low) - 4, 0), np.searchsorted(recorder.spots, high) + 4)
+    surfaces = list(_recorded(job, problem, recorder, kept if own else slice(None)))
+    return [x if x.spots[0] <= market.spot <= x.spots[-1] else _past_barrier(job, x, low, high) for x in surfaces]
 
-    spots, (times, rows) = recorder.spots, recorder.rows()
+
+def _recorded(job: Job, problem: Problem, recorder: Recorder, kept: slice) -> Iterator[Surface]:
+    market, spots, (times, lines) = job.market, recorder.spots, recorder.rows()
     for level in (market.spot, *levels_today(problem)):
         spots[np.isclose(spots, level, rtol=1e-12, atol=0)] = level
-    rows[:, 0] += _paid_apart(problem, market, spots, times)
+    apart = _paid_apart(problem, market, spots, times)
     at_expiry = [[_exactly(job, spots, problem.expiry), 0 * spots]]
-    rows, times, count = np.vstack((rows, at_expiry)), np.append(times, problem.expiry), max(len(recorder.latest), 2)
-    theta = np.gradient(rows[:count, 0], times[:count], axis=0, edge_order=count - 1)[0]  # type: ignore[call-overload]
-    if any(event.end is None and happens(problem, event, times[:1])[0] for event in problem.events):
-        theta[recorder.before_today[1] < 0] = 0
-        rows[0] = recorder.before_today
-        rows[0, 0] += _paid_apart(problem, market, spots, times[:1])[0]
-    kept = slice(max(np.searchsorted(spots, low) - 4, 0), np.searchsorted(spots, high) + 4) if own else slice(None)
-    surface = Surface(spots[kept], times, rows[:, 0, kept], rows[:, 1, kept] > 0, theta[kept], marched=True)
-    return surface if surface.spots[0] <= market.spot <= surface.spots[-1] else _past_barrier(job, surface, low, high)
+    times, count = np.append(times, problem.expiry), max(len(recorder.latest), 2)
+    today = any(event.end is None and happens(problem, event, times[:1])[0] for event in problem.events)
+    for k, line in enumerate(lines):
+        line[:, 0] += apart
+        rows = np.vstack((line, at_expiry))
+        theta = np.gradient(rows[:count, 0], times[:count], axis=0, edge_order=count - 1)[0]  # type: ignore[call-overload]
+        if today:
+            theta[recorder.before_today[k, 1] < 0] = 0
+            rows[0] = recorder.before_today[k]
+            rows[0, 0] += apart[0]
+        variance = float(recorder.variances[k])
+        yield Surface(spots[kept], times, rows[:, 0, kept], rows[:, 1, kept] > 0, theta[kept], True, variance)
 
 
 def _past_barrier(job: Job, surface: Surface, low: float, high: float) -> Surface:
@@ -80,7 +98,7 @@ def _past_barrier(job: Job, surface: Surface, low: float, high: float) -> Surfac
     theta = np.append(surface.theta, without_volatility(job, beyond, 0.0)["theta"])
     spots, order = np.unique(np.append(spots, beyond), return_index=True)
     chosen = np.pad(surface.chosen, ((0, 0), (0, len(beyond))))
-    return Surface(spots, times, values[:, order], chosen[:, order], theta[order], marched=True)
+    return Surface(spots, times, values[:, order], chosen[:, order], theta[order], True, surface.variance)
 
 
 def _exactly(job: Job, spots: Array, time: float) -> Array:
@@ -110,6 +128,15 @@ def _deviation(job: Job) -> float:
     times = expiry * (np.arange(32) + 0.5) / 32
     vols = evaluate("vol", market.vol.function, spot=market.spot * np.exp(market._carry(times)), time=times)
     return float(np.sqrt(np.mean(vols * vols) * expiry))
+
+
+def _highest_variance(vol: object, expiry: float) -> float:
+    """That is shown: about two standard deviations above the higher of today's and the long-run one."""
+    if not isinstance(vol, Heston):
+        return np.inf
+    memory = min(expiry, 1 / max(vol.kappa, 1e-300))
+    level = max(vol.v0, vol.theta)
+    return float(max(2 * level, (np.sqrt(level) + vol.sigma * np.sqrt(memory / 2)) ** 2))
 
 
 def _shown(problem: Problem, market: Any, deviation: float) -> tuple[float, float]:

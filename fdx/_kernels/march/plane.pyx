@@ -4,7 +4,7 @@
 from libc.math cimport fabs
 
 from fdx._kernels.book cimport BARRIER, CRANK_NICOLSON, PAY
-from fdx._kernels.numerics.simd cimport LANES, if_less, lane, madd, set_lane, splat, vec, vexp
+from fdx._kernels.numerics.simd cimport LANES, lane, set_lane, splat, vec, vexp
 
 cdef enum:
     PLANE_WORK = 8  # the cost of a node of a plane, in those of the fastest kernel
@@ -16,7 +16,8 @@ cdef struct Plane:
     int states  # one more than the last
     Layer* layers  # [block][state]
     Bounds* bounds  # [block][state]
-    vec*** multipliers  # [state][block]: the rate at which a floor or a cap has to push the values; or NULL
+    vec*** pushes  # [state][block], if there are floors or caps
+    Pusher pusher
     vec* offsets  # of each block's log X, or NULL
     vec shift  # the grid's, without those
 
@@ -69,13 +70,17 @@ cdef void take_plane(March* m, Plane* plane) noexcept nogil:
             set_lane(&plane.offsets[k // LANES], k % LANES, offset_of(task, factor_on(&plane.stack, k)))
     plane.layers = <Layer*>reserve(workspace, blocks * plane.states * sizeof(Layer))
     plane.bounds = <Bounds*>reserve(workspace, blocks * plane.states * sizeof(Bounds))
-    plane.multipliers = <vec***>reserve(workspace, plane.states * sizeof(vec**))
+    plane.pushes = <vec***>reserve(workspace, plane.states * sizeof(vec**))
     for state in range(m.shape.first_state, plane.states):
-        plane.multipliers[state] = take_blocks(workspace, blocks, n) if m.shape.obstacles else NULL
+        plane.pushes[state] = take_blocks(workspace, blocks, n) if m.shape.obstacles else NULL
         for block in range(blocks):
             take_layer(&plane.layers[block * plane.states + state], workspace, n + LANES)
             plane.bounds[block * plane.states + state] = take_bounds(&m.grid, state, workspace)
     m.general.grid, m.general.constraints, m.general.scratch[0] = &m.grid, &m.constraints, take(workspace, n)
+    if m.shape.corners:
+        plane.pusher.system, plane.pusher.host = take_system(workspace, n), &m.host
+        for k in range(PUSH_SCRATCH):
+            plane.pusher.scratch[k] = take(workspace, n)
     plane.adi.decay = take(workspace, n) if m.shape.decays else NULL
 
 
@@ -172,7 +177,7 @@ cdef void start_interval(March* m, Plane* plane) noexcept nogil:
                 start_pins(&m.general, state)
             if m.shape.obstacles and is_eventful(m.solves[0].task, m.clock.date):
                 for j in range(plane.adi.n):
-                    plane.multipliers[state][block][j] = splat(0)
+                    plane.pushes[state][block][j] = splat(0)
 
 
 cdef void place_levels(March* m, double time) noexcept nogil:
@@ -197,11 +202,11 @@ cdef void shorten_nodes(const March* m, Adi* adi, int state, bint restore) noexc
                 adi.nodes[free] = node_at(&m.grid, free, share if side else 1, 1 if side else share)
 
 
-cdef void step_state(March* m, Plane* plane, int state, bint first) noexcept nogil:
+cdef int step_state(March* m, Plane* plane, int state, bint first) except -1 nogil:
     """The states that its continuous events lead to must have taken the step already."""
     cdef Adi* adi = &plane.adi
     cdef Bounds* bounds = &plane.bounds[state]
-    cdef bint bounded = bounds.floor != NULL or bounds.cap != NULL
+    cdef bint bounded = bounds.floor != NULL or bounds.cap != NULL, revises = bounded and not m.shape.corners
     cdef Layer* layer
     cdef int block
     for block in range(adi.blocks):
@@ -210,7 +215,7 @@ cdef void step_state(March* m, Plane* plane, int state, bint first) noexcept nog
         if m.constraints.count and (first or m.constraints.change or state < m.shape.last_state):
             lay_bounds(bounds, &m.constraints, &m.grid, m.layers, state)
         if has_sources(m) or bounded:
-            lay_sources(m, state, plane.multipliers[state][block] if bounded else NULL, adi.dt, adi.known[block])
+            lay_sources(m, state, plane.pushes[state][block] if bounded else NULL, adi.dt, adi.known[block])
         grow_edges(m, adi, block, layer)
         constrain_edges(&m.constraints, &m.grid, m.layers, state, layer.levels[2])
         adi.old[block], adi.new[block] = layer.levels[0].values, layer.levels[2].values
@@ -222,23 +227,27 @@ cdef void step_state(March* m, Plane* plane, int state, bint first) noexcept nog
     shorten_nodes(m, adi, state, False)
     predict(adi, has_sources(m) or bounded)
     if corrects(adi):
-        for block in range(adi.blocks if bounded else 0):
-            revise_push(adi, &plane.bounds[block * plane.states + state], plane.multipliers[state][block], block)
-        correct(adi, bounded)
-    shorten_nodes(m, adi, state, True)
+        for block in range(adi.blocks if revises else 0):
+            revise_push(adi, block, &plane.bounds[block * plane.states + state], plane.pushes[state][block])
+        correct(adi, revises)
     for block in range(adi.blocks):
-        if bounded:
-            meet_bounds(adi, &plane.bounds[block * plane.states + state], plane.multipliers[state][block], block)
+        bounds = &plane.bounds[block * plane.states + state]
+        if revises:
+            push_nodes(adi, block, bounds, plane.pushes[state][block])
+        elif bounded:
+            push_along_lines(adi, block, bounds, plane.pushes[state][block], &plane.pusher)
         rotate(&plane.layers[block * plane.states + state], False)
+    shorten_nodes(m, adi, state, True)
+    return 0
 
 
-cdef void lay_sources(March* m, int state, const vec* multipliers, double dt, vec* known) noexcept nogil:
-    """What jumps, default, floors and caps add to a block in a step. `multipliers` may be NULL."""
+cdef void lay_sources(March* m, int state, const vec* pushes, double dt, vec* known) noexcept nogil:
+    """What jumps, default, floors and caps add to a block in a step. `pushes` may be NULL."""
     cdef Level* term = &m.sources.term
     cdef Py_ssize_t j
     if not has_sources(m):
         for j in range(1, m.grid.n - 1):
-            known[j] = dt * multipliers[j]
+            known[j] = dt * pushes[j]
         return
     mix_levels(&m.layers[state], m.sources.ahead, splat(m.shape.jumps), term, m.grid.n)
     if m.shape.jumps:
@@ -246,7 +255,7 @@ cdef void lay_sources(March* m, int state, const vec* multipliers, double dt, ve
     if m.shape.defaults:
         add_default_term(m, state, term)
     for j in range(1, m.grid.n - 1):
-        known[j] = dt * (term.values[j] + multipliers[j] if multipliers else term.values[j])
+        known[j] = dt * (term.values[j] + pushes[j] if pushes else term.values[j])
 
 
 cdef void grow_edges(const March* m, const Adi* adi, int block, Layer* layer) noexcept nogil:
@@ -266,37 +275,3 @@ cdef void grow_edges(const March* m, const Adi* adi, int block, Layer* layer) no
             new.sloped[side] += adi.dt * m.sources.term.sloped[side]
         new.flat[side] *= flat
         new.sloped[side] *= sloped
-
-
-cdef void meet_bounds(const Adi* adi, const Bounds* bounds, vec* multipliers, int block) noexcept nogil:
-    """Ikonen and Toivanen's splitting (2004): the step took the last push as a source. Take that back, and push again
-    by as much as the floor or the cap needs."""
-    cdef vec* values = adi.new[block]
-    cdef const vec* floor = bounds.floor
-    cdef const vec* cap = bounds.cap
-    cdef const vec* pins = bounds.pins
-    cdef vec free, back = splat(-adi.dt), pace = splat(1 / adi.dt)
-    cdef Py_ssize_t j
-    for j in range(1, adi.n - 1):
-        free = madd(back, multipliers[j], values[j])
-        if pins:
-            free = if_less(pins[j], splat(UNBOUND), pins[j], free)
-        values[j] = project(floor, cap, j, free)
-        multipliers[j] = (values[j] - free) * pace
-
-
-cdef void revise_push(const Adi* adi, const Bounds* bounds, vec* multipliers, int block) noexcept nogil:
-    """The same between a step's two stages, which cuts the splitting's error about tenfold. The solves spread a push
-    out, so it is overdone by half."""
-    cdef const vec* values = adi.new[block]
-    cdef const vec* floor = bounds.floor
-    cdef const vec* cap = bounds.cap
-    cdef vec* known = adi.known[block]
-    cdef vec free, push, back = splat(-adi.dt / 1.5), pace = splat(1.5 / adi.dt)
-    cdef bint adds = adi.keeps_residual
-    cdef Py_ssize_t j
-    for j in range(1, adi.n - 1):
-        free = madd(back, multipliers[j], values[j])
-        push = (project(floor, cap, j, free) - free) * pace - multipliers[j]
-        known[j] = madd(splat(adi.dt), push, known[j]) if adds else adi.dt * push
-        multipliers[j] += push

@@ -36,6 +36,8 @@ cdef void pass_date_at_zero(March* m, int date) noexcept nogil:
     for i in range(m.grid.lanes if not m.book.recovers else 0):
         row = &m.grid.tasks[i].row
         point.time, point.discount = row.dates[date].time, lane(m.clock.later.discount, i)
+        if date < row.date_count - 1:  # a stage with an explicit part has stopped short of it
+            discount_at_zero(m, i, date + 1, point.time)
         apply_date(row, date, &point, at_zero(m, i))
         point.time = within_interval(row, date, point.time)
         apply_running(row, date, &point, at_zero(m, i))
@@ -46,18 +48,25 @@ cdef void step_at_zero(March* m, const Stage* stage) noexcept nogil:
     """Back to the time at which this stage takes its coefficients."""
     cdef const Row* row
     cdef Point point = Point(0, 0, 1, False)
-    cdef double time, shrink
-    cdef int i, state
+    cdef double time
+    cdef int i
     for i in range(m.grid.lanes if not m.book.recovers else 0):
         row, time = &m.grid.tasks[i].row, lane(m.clock.now.time, i)
         time += (stage.end - stage.centre) * lane(m.equation.length, i) if stage.explicit else 0
-        shrink = decay_at(row, m.clock.date, 0) * (m.sources.zero_times[i] - time)
-        shrink = exp(-shrink - interest_between(m, i, time, m.sources.zero_times[i]))
-        for state in range(row.first_state, row.last_state + 1):
-            at_zero(m, i)[state].value *= shrink
+        discount_at_zero(m, i, m.clock.date, time)
         point.time, point.discount = within_interval(row, m.clock.date, time), lane(m.clock.now.discount, i)
         apply_running(row, m.clock.date, &point, at_zero(m, i))
         m.sources.zero_times[i] = time
+
+
+cdef void discount_at_zero(March* m, int i, int date, double time) noexcept nogil:
+    """Back to a time in the interval up to a date."""
+    cdef const Row* row = &m.grid.tasks[i].row
+    cdef double later = m.sources.zero_times[i]
+    cdef double shrink = exp(-decay_at(row, date, 0) * (later - time) - interest_between(m, i, time, later))
+    cdef int state
+    for state in range(row.first_state, row.last_state + 1):
+        at_zero(m, i)[state].value *= shrink
 
 
 cdef inline double interest_between(const March* m, int i, double start, double end) noexcept nogil:

@@ -39,17 +39,36 @@ cdef void choose_adi(Task* task, const Outline* outline, bint irregular) noexcep
     cdef const Method* method = &task.row.book.method
     cdef Shape* shape = &task.shape
     cdef Convergence* convergence = &task.convergence
-    cdef double rho = task.row.heston.rho
+    cdef const Event* event
+    cdef int e
     start_shape(task, outline)
     shape.kernel, shape.scheme = PLANE, method.scheme or <int>MODIFIED_CRAIG_SNEYD
     shape.spacing = IRREGULAR if irregular else MAPPED
     shape.smoothing = HAT_AVERAGE if shape.obstacles or irregular or outline.bands or outline.moving else HIGH_ORDER
+    for e in range(task.row.event_count if shape.obstacles else 0):
+        event = &task.row.events[e]
+        shape.corners |= is_continuous(event) and is_choice(event) and not is_plain_option(event)
     convergence.order, convergence.suspect = 2, False
-    # Near a correlation of 1 or -1 a kink hardly spreads, and coarse levels can agree for a while on a wrong value.
-    convergence.caution = 1 if task.row.book.on else 1 + 4 * smaller(scatter_of(task), 1) * rho ** 12
+    convergence.caution = 1 + 4 * degeneracy_of(task)
+    if shape.obstacles:  # the boundary is left on nodes; and where a floor meets a cap the order is 1
+        convergence.caution *= 2 if outline.obstacles > 1 else 1.3
     # Douglas's scheme is of order 1. So is any splitting across a kink in the lines' own coordinate.
     convergence.step_factor = 4 if shape.scheme == DOUGLAS or has_kinked_nodes(task) else 2
-    convergence.rough = <bint>(outline.moving or (shape.jumps and shape.pins))
+    convergence.rough = <bint>(
+        outline.moving or shape.corners or (shape.obstacles and task.row.book.on and task.row.pair.on != BASKET)
+        or (shape.jumps and shape.pins) or (task.life.cash and can_run_dry(task, 2))
+    )
+
+
+cdef double degeneracy_of(const Task* task) noexcept nogil:
+    """From 0 to 1. Where the two directions move almost as one, a kink hardly spreads, and coarse levels can agree for
+    a while on a wrong value."""
+    cdef const Pair* pair = &task.row.pair
+    cdef double first = task.lines.share, second = 1 - first
+    if not task.row.book.on:
+        return smaller(scatter_of(task), 1) * task.row.heston.rho ** 12
+    cdef double variances = covariance(pair, first, second, first, second) * covariance(pair, 1, -1, 1, -1)
+    return smaller(covariance(pair, first, second, 1, -1) ** 2 / (variances + 1e-100), 1) ** 2
 
 
 cdef inline bint has_offsets(const Task* task) noexcept nogil:
@@ -118,6 +137,8 @@ cdef double concentrate_nodes(Task* task, const Outline* outline) noexcept nogil
     layout.centre, layout.width = (features.low + features.high) / 2, usual / 2 + (features.high - features.low) / 3
     if has_offsets(task):  # the features lie elsewhere on each line
         layout.centre, layout.width = 0, 1.2 * usual
+    elif task.row.book.method.keep_surface:  # all of it is wanted
+        layout.width += task.scale.deviation
     elif task.row.book.dynamics.heston and fabs(corner) < 3 * task.scale.deviation:
         # The value is singular where a barrier meets a variance of 0, if the variance falls on the way to it.
         layout.centre, layout.width = corner, 0.35 * usual
@@ -158,7 +179,8 @@ cdef bint lay_out_nodes(Task* task, const Outline* outline) noexcept nogil:
 cdef inline double plane_density(const Task* task) noexcept nogil:
     """Cells to a standard deviation, before any is divided. With it and the factors on it below, the first three levels
     usually meet the tolerance: larger ones waste work on most rows, and smaller ones add a level to more of them."""
-    return clamp((0.36 if task.row.book.on else 0.5) * sqrt(sqrt(task.scale.size / task.scale.tol)), 2, 12)
+    cdef double fineness = sqrt(sqrt(task.scale.size / task.scale.tol))
+    return clamp((0.36 if task.row.book.on else 0.5) * fineness, 3 if task.row.book.on else 2, 12)
 
 
 cdef void count_plane_steps(Task* task, double density) noexcept nogil:
@@ -185,7 +207,7 @@ cdef inline int count_lines(const Task* task, double wanted) noexcept nogil:
     as nodes."""
     if one_grid(&task.row.book.method):
         return max((task.shape.cells + 1) // 2, 8)
-    return 2 * <int>ceil(clamp(wanted, 6, 64) / 2)
+    return 2 * <int>ceil(clamp(wanted, 6, 128) / 2)
 
 
 cdef void lay_out_variances(Task* task) noexcept nogil:
@@ -200,9 +222,11 @@ cdef void lay_out_variances(Task* task) noexcept nogil:
     top = larger(top, 2 * larger(model.v0, model.theta if model.kappa else 0))
     lines.centre = lines.anchor = lines.index = 0
     lines.width = 0.4 * usual_deviation(task) ** 2 / expiry
+    cdef bint on_line = task.row.book.method.keep_surface and model.v0 > 1e-5 * mean  # however low it is
+    lines.width = smaller(lines.width, 2 * model.v0) if on_line else lines.width
     lines.count = count_lines(task, 0.5 * plane_density(task) * asinh(top / lines.width))
     lines.step = asinh(top / lines.width) / (lines.count - 0.5)
-    index = rint(asinh(model.v0 / lines.width) / lines.step)
+    index = larger(rint(asinh(model.v0 / lines.width) / lines.step), on_line)
     if index:
         for _ in range(4):
             lines.step = asinh(top / lines.width) / (lines.count - 0.5)
@@ -222,7 +246,7 @@ cdef void lay_out_ratios(Task* task) noexcept nogil:
     if not lines.aligned:  # how steeply a level crosses the lines, in standard deviations
         slope = larger(lines.share, 1 - lines.share) * deviation / task.scale.deviation
     cdef double density = larger(plane_density(task), sqrt(life.variance / life.shortest_gap) * 0.3)
-    lines.count = count_lines(task, density * end * clamp(slope, 1, 3))
+    lines.count = count_lines(task, density * end * larger(slope, 1))
     lines.step, lines.anchor = 2 * end / (lines.count - 1), asinh(-lines.centre / lines.width)
     lines.kinked = pair.on != BASKET and fabs(lines.anchor) < end - lines.step
     if not lines.kinked:

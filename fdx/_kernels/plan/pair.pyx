@@ -76,9 +76,9 @@ cdef inline double ratio_deviation(const Pair* pair, double expiry) noexcept nog
 
 cdef double best_share(const Pair* pair, double expiry) noexcept nogil:
     """The p for which p log S1 + (1 - p) log S2 is uncorrelated with y, so that the equation has no mixed derivative.
-    Near a correlation of 1 or -1 that mix hardly diffuses, and a level would cross its whole range between two lines.
-    So p then gives way, until a level's slope against the lines is about 2 in standard deviations."""
+    If that mix hardly diffuses, as near a correlation of 1 or -1, a level crosses its whole range between two lines.
+    So p then gives way, until a level's slope against the lines is about 12 in standard deviations."""
     cdef double spread = ratio_deviation(pair, expiry) ** 2 / expiry, share = -covariance(pair, 0, 1, 1, -1) / spread
-    cdef double lacking = (larger(share, 1 - share) / 2) ** 2
+    cdef double lacking = (larger(share, 1 - share) / 12) ** 2
     lacking -= covariance(pair, share, 1 - share, share, 1 - share) / spread
     return share + sqrt(larger(lacking, 0)) * (1 if share < 0.5 else -1)

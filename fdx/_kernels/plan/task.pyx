@@ -34,7 +34,8 @@ cdef struct Shape:
     signed char jumps, defaults
     signed char jump_stride  # the logarithm, to base 2, of the cells over which the law of the jumps is smooth
     signed char last_steps  # a factor on `steps` for the last interval
-    signed char padding[5]
+    signed char corners  # on a plane: a floor or a cap has one, or ends
+    signed char padding[4]
 
 cdef struct Scale:
     # In units of the spot.

@@ -102,6 +102,8 @@ cdef inline bint meets_tolerance(const Task* task, int level, const Reading* r, 
     cdef double noise = rounding(task, level, r[0].worth.value), tol = task.row.terms.tol
     cdef double unseen = task.convergence.unseen * task.row.terms.spot
     error[0] = seen + unseen + noise
+    if task.shape.kernel == PLANE and unseen > larger(tol, seen):  # a dear level could not help
+        return True
     return error[0] <= tol or seen < noise or (unseen > tol and seen < tol)
 
 
