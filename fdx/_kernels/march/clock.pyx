@@ -41,6 +41,10 @@ cdef inline void set_rates(March* m, int i, Rates rates, double pace) noexcept n
         set_lane(&equation.carry, i, lane(equation.carry, i) - pace * lane(m.sources.jumps.drift, i))
 
 
+cdef inline int grading_of(const March* m) noexcept nogil:
+    return m.shape.grading if m.clock.date == 1 else m.shape.grading & AT_START
+
+
 cdef void load_interval(March* m, int date) noexcept nogil:
     """The grid follows the unbumped market, so that a bump changes the equation and nothing else."""
     cdef Clock* clock = &m.clock
@@ -59,6 +63,9 @@ cdef void load_interval(March* m, int date) noexcept nogil:
         clock.steps *= shape.last_steps
     if m.book.method.steps:
         clock.steps = max(share_of(&m.grid.tasks[0].row, shape.steps, date), 0 if shape.kernel == LATTICE else 1)
+    clock.stages = NULL
+    if shape.kernel in (UNIFORM, UNIFORM_WITH_FLOOR, GENERAL):
+        clock.stages = stages_of(&m.tables, shape.scheme, clock.steps, grading_of(m))
     for i in range(LANES):
         task = m.grid.tasks[i]
         later, expiry = &task.row.dates[date], task.row.terms.expiry

@@ -167,12 +167,24 @@ cdef void mend_cut(const Interpreter* it, const Cuts* cuts, const Canvas* canvas
     cdef const Grid* grid = it.grid
     cdef Py_ssize_t first = <Py_ssize_t>node_after(below), j
     cdef double t = below.position - (first - 1), widths
+    cdef double weights[8]
     cdef Span shares
     cdef int k
-    if canvas.smoothing == HIGH_ORDER:
+    cdef bint clear = max(cuts.ends[0] + 1, 0) <= first - 3 and first + 3 <= min(cuts.ends[1], grid.n)
+    cdef Linear jump
+    if canvas.smoothing == HIGH_ORDER and clear and below.source == below[1].source:  # the usual case, and the quickest
+        jump.constant = below[1].payment.constant - below.payment.constant
+        jump.slope = (below[1].payment.slope - below.payment.slope) * lane(grid.growth, it.lane)
+        quintic_weights_of_cut(t, weights)
         for k in range(QUINTIC_NODES):
             j = first - 3 + k
-            deposit(it, cuts, canvas, j, (quintic_weight(k, t) - (k >= 3)) * jump_at(it, below, j))
+            widths = jump.constant + jump.slope * at(grid.spots, j, it.lane)[0]
+            at(canvas.level.values, j, it.lane)[0] += weights[k] * widths
+    elif canvas.smoothing == HIGH_ORDER:
+        quintic_weights_of_cut(t, weights)
+        for k in range(QUINTIC_NODES):
+            j = first - 3 + k
+            deposit(it, cuts, canvas, j, weights[k] * jump_at(it, below, j))
     elif canvas.smoothing == HAT_AVERAGE:
         shares = hat_shares(t, jump_at(it, below, first - 1), jump_at(it, below, first))
         shares.low = hat_shares(1, jump_at(it, below, first - 1), jump_at(it, below, first)).low - shares.low

@@ -14,8 +14,9 @@ cdef inline int stages_in(const March* m) noexcept nogil:
 
 
 cdef inline Stage stage_of(const March* m, int index) noexcept nogil:
-    cdef int grading = m.shape.grading if m.clock.date == 1 else m.shape.grading & AT_START
-    return stage_at(index, m.shape.scheme, m.clock.steps, m.book.method.rannacher, grading)
+    if m.clock.stages:
+        return m.clock.stages[index]
+    return stage_at(index, m.shape.scheme, m.clock.steps, m.book.method.rannacher, grading_of(m))
 
 
 cdef inline bint has_sources(const March* m) noexcept nogil:
@@ -151,6 +152,7 @@ cdef int cross_with_floor(March* m) except -1 nogil:
             lay_uniform(&m.uniform, &m.grid, &m.equation)
         if index == 0 or m.constraints.change:
             read_floor(floor, &m.constraints)
+            floor.top = m.grid.n - 1 if m.constraints.change else top_of_floor(floor, &m.grid)
         if m.clock.steps_taken == 0:  # start from the strike
             floor.boundary = if_less(floor.slope, splat(0), -floor.constant / floor.slope, splat(0))
         m.constraints.in_force = floor_in_force(m, &stage)

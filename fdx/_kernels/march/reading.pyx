@@ -237,6 +237,8 @@ cdef double keep_clear_of_obstacles(
     cdef Py_ssize_t left = <Py_ssize_t>floor(position), right = <Py_ssize_t>ceil(position), node, j
     cdef double near, far, width, bound = 0, ignored = 0, unit = m.grid.tasks[i].frame.unit
     cdef double margin = 0.3 if m.shape.one_floor and not lane(m.diagnostics.erratic, i) else 0.75
+    if m.shape.kernel == UNIFORM_WITH_FLOOR and excess(m, state, i, left - 3, &ignored) and left > 2:
+        return 0  # exercise is all below
     cdef bint held = not excess(m, state, i, left, &bound) and not excess(m, state, i, right, &bound)
     cdef int direction
     worth.clearly_settled = held

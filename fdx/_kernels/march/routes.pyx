@@ -8,7 +8,7 @@
 from libc.math cimport ceil, exp, fabs, floor, log
 
 from fdx._kernels.book cimport DECAY, END, HOLDER, RESET, Clause, EventTerms, Piecewise
-from fdx._kernels.numerics.simd cimport lane
+from fdx._kernels.numerics.simd cimport lane, vec
 
 cdef enum:
     UNTOUCHED = -1  # as a state's last event
@@ -257,7 +257,10 @@ cdef void choose_on_grid(
         last, before = low, sign * gain_at(it, own, taken, low, span.low + 1e-13) - noise
     else:
         last, before = 0, sign * (value_at_node(it, taken, 0) - value_at_node(it, own, 0)) - noise
-    for j in range(<Py_ssize_t>floor(last) + 1, stop + (high <= grid.n - 1)):
+    j = <Py_ssize_t>floor(last) + 1
+    while j < stop + (high <= grid.n - 1):
+        if j + 1 < stop and not (own.payoff or taken.payoff):
+            j = max(j, same_side_until(it, own, taken, sign, noise, before > 0, j, stop - 1) - 1)
         if j < stop:
             position, gain = j, sign * (value_at_node(it, taken, j) - value_at_node(it, own, j)) - noise
         else:
@@ -265,8 +268,28 @@ cdef void choose_on_grid(
         if (gain > 0) != (before > 0):
             last = crossing(it, own, taken, sign, noise, Span(last, position), Span(before, gain))
             emit(it, taken if before > 0 else own, clamp(last, span.low, span.high), False)
-        last, before = position, gain
+        last, before, j = position, gain, j + 1
     emit(it, taken if before > 0 else own, span.high, closed)
+
+
+cdef inline Py_ssize_t same_side_until(
+    const Interpreter* it, const Route* own, const Route* taken, double sign, double noise, bint gains, Py_ssize_t j,
+    Py_ssize_t stop,
+) noexcept nogil:
+    """The first node from j on at which a choice between linear payments may go the other way."""
+    cdef const vec* spots = it.grid.spots
+    cdef const vec* kept = it.layers[own.source].levels[0].values if own.source != END else it.grid.spots
+    cdef const vec* given = it.layers[taken.source].levels[0].values if taken.source != END else it.grid.spots
+    cdef double keeps = sign * (own.source != END), gives = sign * (taken.source != END)
+    cdef double constant = sign * (taken.payment.constant - own.payment.constant) - noise, gain
+    cdef double slope = sign * (taken.payment.slope - own.payment.slope) * lane(it.grid.growth, it.lane)
+    cdef int i = it.lane
+    while j < stop:
+        gain = constant + slope * at(spots, j, i)[0] + (gives * at(given, j, i)[0] - keeps * at(kept, j, i)[0])
+        if (gain > 0) != gains:
+            break
+        j += 1
+    return j
 
 
 cdef double crossing(

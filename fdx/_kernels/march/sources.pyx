@@ -164,16 +164,26 @@ cdef Stage with_sources(March* m, int state, const Stage* stage) noexcept nogil:
     cdef Level* term = &m.sources.term
     cdef Level* known = layer.levels[2]
     cdef vec step = (stage.implicit + stage.explicit) * m.equation.length
+    cdef const vec* latest = layer.levels[0].values
+    cdef const vec* earlier = layer.levels[1].values
+    cdef const vec* added = term.values
+    cdef vec* values = known.values
     cdef Stage rest = stage[0]
     cdef Py_ssize_t j, n = m.grid.n
-    mix_levels(layer, m.sources.ahead, m.clock.pace * m.shape.jumps, term, n)
+    cdef vec weights[3]
+    for j in range(3):
+        weights[j] = splat(stage.weights[j])
+    for j in range(0 if m.shape.jumps else n):
+        term.values[j] = splat(0)
+    term.flat[0] = term.flat[1] = term.sloped[0] = term.sloped[1] = splat(0)
     if m.shape.jumps:
+        mix_levels(layer, m.sources.ahead, m.clock.pace, term, n)
         lay_jump_term(m, state, m.clock.pace, term)
     if m.shape.defaults:
         add_default_term(m, state, term)
-    mix_levels(layer, stage.weights, splat(1), known, n)
+    mix_levels(layer, stage.weights, splat(1), known, 0)
     for j in range(n):
-        known.values[j] = madd(step, term.values[j], known.values[j])
+        values[j] = madd(step, added[j], mixed(weights, latest, earlier, values, j))
     for j in range(2):
         known.flat[j] = madd(step, term.flat[j], known.flat[j])
         known.sloped[j] = madd(step, term.sloped[j], known.sloped[j])

@@ -37,6 +37,7 @@ cdef struct Clock:
     vec stage_rate, step_start  # the current step's rate, and the discount at its start
     bint uneven  # rates change within the interval, on some lane
     bint lane_is_uneven[LANES]
+    const Stage* stages  # of the interval, if they are kept
     vec hazard  # the current stage's
     double accrued[LANES][4][3]  # the integrals of rate, yield, 1 and hazard from the date back to the latest results
     vec pace  # the years that pass in this stage, for each of the interval's even years
@@ -73,6 +74,7 @@ cdef struct March:
     Equation equation
     Constraints constraints
     Interpreter interpreters[LANES]
+    StageTables tables
     Sources sources
     Kinks kinks
     Handover handover

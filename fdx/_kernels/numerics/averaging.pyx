@@ -5,20 +5,26 @@
 
 from libc.math cimport exp, expm1
 
+from fdx._kernels.numerics.simd cimport LANES, load, madd, splat, store, vec
+
 cdef enum:
     QUINTIC_NODES = 6
 
 # The weight of each of six nodes in the integral from t upwards, for a cut at t between the middle two: the integral
-# of the piecewise quintic that interpolates 1 at that node and 0 at all others. In powers of t, times 1440.
-cdef double QUINTIC[6][7]
+# of the piecewise quintic that interpolates 1 at that node and 0 at all others. A row for each power of t, times 1440.
+cdef double QUINTIC[7][8]
 QUINTIC[:] = [
-    [11, 0, -36, 20, 15, -12, 2],
-    [-82, 0, 360, -320, 15, 48, -10],
-    [720, -1440, 240, 600, -150, -72, 20],
-    [1522, 0, -720, -320, 210, 48, -20],
-    [1429, 0, 180, 20, -105, -12, 10],
-    [1440, 0, -24, 0, 15, 0, -2],
+    [11, -82, 720, 1522, 1429, 1440, 0, 0],
+    [0, 0, -1440, 0, 0, 0, 0, 0],
+    [-36, 360, 240, -720, 180, -24, 0, 0],
+    [20, -320, 600, -320, 20, 0, 0, 0],
+    [15, 15, -150, 210, -105, 15, 0, 0],
+    [-12, 48, -72, 48, -12, 0, 0, 0],
+    [2, -10, 20, -20, 10, -2, 0, 0],
 ]
+
+cdef double WHOLE[8]
+WHOLE[:] = [0, 0, 0, 1440, 1440, 1440, 0, 0]
 
 # Gauss-Legendre quadrature on (0, 1).
 cdef double GAUSS_POINTS[4]
@@ -27,10 +33,16 @@ GAUSS_POINTS[:] = [0.06943184420297371, 0.33000947820757187, 0.6699905217924281,
 GAUSS_WEIGHTS[:] = [0.17392742256872692, 0.3260725774312731, 0.3260725774312731, 0.17392742256872692]
 
 
-cdef inline double quintic_weight(int node, double t) noexcept nogil:
-    cdef const double* c = QUINTIC[node]
-    cdef double square = t * t, low = c[0] + t * c[1] + square * (c[2] + t * c[3])
-    return (low + square * square * (c[4] + t * c[5] + square * c[6])) * (1.0 / 1440)
+cdef inline void quintic_weights_of_cut(double t, double* weights) noexcept nogil:
+    """What they add to weights of 0 below the cut and 1 above it. There must be room for eight."""
+    cdef vec cut = splat(t), square = cut * cut, low, high
+    cdef int part, node
+    for part in range((QUINTIC_NODES + LANES - 1) // LANES):
+        node = part * LANES
+        low = madd(cut, load(&QUINTIC[1][node]), load(&QUINTIC[0][node]))
+        low = madd(square, madd(cut, load(&QUINTIC[3][node]), load(&QUINTIC[2][node])), low)
+        high = madd(square, load(&QUINTIC[6][node]), madd(cut, load(&QUINTIC[5][node]), load(&QUINTIC[4][node])))
+        store(weights + node, (madd(square * square, high, low) - load(&WHOLE[node])) * (1.0 / 1440))
 
 
 cdef inline double quintic_share(int node, const double* moments) noexcept nogil:
@@ -38,7 +50,7 @@ cdef inline double quintic_share(int node, const double* moments) noexcept nogil
     cdef double total = 0
     cdef int power
     for power in range(QUINTIC_NODES):
-        total -= (power + 1) * QUINTIC[node][power + 1] * moments[power]
+        total -= (power + 1) * QUINTIC[power + 1][node] * moments[power]
     return total * (1.0 / 1440)
 
 

@@ -1,6 +1,6 @@
 # Values between the nodes.
 
-from fdx._kernels.numerics.simd cimport gather, madd, splat, vec
+from fdx._kernels.numerics.simd cimport any_lane, gather, if_less, lane, less, madd, splat, vabs, vec
 
 
 cdef struct Local:
@@ -41,14 +41,32 @@ cdef inline Local interpolate(
     return polynomial(picked, points, count, x)
 
 
-cdef inline vec quintic_at(const vec* values, vec starts, vec position) noexcept nogil:
-    """The value alone, through six evenly spaced nodes, by Lagrange's weights: none waits for another."""
-    cdef vec a = position - starts, b = a - 1, c = a - 2, d = a - 3, e = a - 4, f = a - 5
+cdef inline vec quintic_through(const vec* six, vec t) noexcept nogil:
+    """At t from the first of six evenly spaced nodes, by Lagrange's weights: none waits for another."""
+    cdef vec a = t, b = a - 1, c = a - 2, d = a - 3, e = a - 4, f = a - 5
     cdef vec ab = a * b, cd = c * d, ef = e * f
-    cdef vec low = madd(a * (1.0 / 24), gather(values + 1, starts), b * (-1.0 / 120) * gather(values, starts))
-    cdef vec middle = madd(c, gather(values + 3, starts), -d * gather(values + 2, starts)) * (1.0 / 12)
-    cdef vec high = madd(e * (1.0 / 120), gather(values + 5, starts), f * (-1.0 / 24) * gather(values + 4, starts))
+    cdef vec low = madd(a * (1.0 / 24), six[1], b * (-1.0 / 120) * six[0])
+    cdef vec middle = madd(c, six[3], -d * six[2]) * (1.0 / 12)
+    cdef vec high = madd(e * (1.0 / 120), six[5], f * (-1.0 / 24) * six[4])
     return madd(ef, madd(cd, low, ab * middle), ab * cd * high)
+
+
+cdef inline vec quintic_at(const vec* values, vec starts, vec position) noexcept nogil:
+    """Through six nodes from each lane's start. The starts are mostly two neighbours, and a choice between those is
+    far quicker than a gather."""
+    cdef vec first = splat(lane(starts, 0))
+    cdef vec six[6]
+    cdef int k
+    if any_lane(less(starts, first)):
+        first -= 1
+    if any_lane(less(splat(0.5), vabs(starts - first - 0.5))):
+        for k in range(6):
+            six[k] = gather(values + k, starts)
+        return quintic_through(six, position - starts)
+    values += <Py_ssize_t>lane(first, 0)
+    for k in range(6):
+        six[k] = if_less(first, starts, values[k + 1], values[k])
+    return quintic_through(six, position - starts)
 
 
 cdef inline double interpolate_lane(

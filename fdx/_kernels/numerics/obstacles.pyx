@@ -56,6 +56,45 @@ cdef void sweep_both_ways(
         values[j] = vmin(values[j], other[j])
 
 
+cdef vec sweep_from_below(const Complementarity* problem, const vec* pivot, vec* values) noexcept nogil:
+    """One sweep between a floor and a cap. It is exact if the nodes that it holds are all below those that it leaves
+    free, and are each pressed against their obstacle. Returns 1 on the lanes where they are not."""
+    cdef const Tridiagonal* matrix = problem.matrix
+    cdef const vec* lower = matrix.lower
+    cdef const vec* upper = matrix.upper
+    cdef const vec* known = problem.known
+    cdef vec u = splat(0), free
+    cdef Py_ssize_t j
+    for j in range(problem.n - 1, -1, -1):
+        u = values[j] = madd(-upper[j] * pivot[j], u, known[j] * pivot[j])
+    u = splat(0)
+    for j in range(problem.n):
+        free = madd(-lower[j] * pivot[j], u, values[j])
+        u = values[j] = vmin(problem.cap[j], vmax(problem.floor[j], free))
+    return if_less(splat(0), worst_breach(problem, values), splat(1), splat(0))
+
+
+cdef inline vec breach_at(const Complementarity* problem, Py_ssize_t j, vec below, vec here, vec above) noexcept nogil:
+    """How far a node is from what its own equation and the obstacles would make it, less rounding, in the units of that
+    equation."""
+    cdef const Tridiagonal* matrix = problem.matrix
+    cdef Py_ssize_t row = j * matrix.stride
+    cdef vec size = vabs(matrix.diagonal[row]), move = madd(-matrix.diagonal[row], here, problem.known[j])
+    move -= madd(matrix.lower[row], below, matrix.upper[row] * above)
+    move = vmax(move, size * (problem.floor[j] - here)) if problem.floor else move
+    move = vmin(move, size * (problem.cap[j] - here)) if problem.cap else move
+    return vabs(move) - madd(splat(1e-13), madd(size, vabs(here), vabs(problem.known[j])), splat(1e-17))
+
+
+cdef vec worst_breach(const Complementarity* problem, const vec* values) noexcept nogil:
+    cdef Complementarity own = problem[0]
+    cdef vec worst = splat(0), below = splat(0)
+    cdef Py_ssize_t j, n = problem.n
+    for j in range(n - 1):
+        worst, below = vmax(worst, breach_at(&own, j, below, values[j], values[j + 1])), values[j]
+    return vmax(worst, breach_at(&own, n - 1, below, values[n - 1], splat(0)))
+
+
 cdef int iterate_policy(
     const Complementarity* problem, vec* values, vec** scratch, int turns, Iteration* iteration, Host* host
 ) except -1 nogil:
@@ -71,23 +110,20 @@ cdef int iterate_policy(
     cdef int turn
     iteration.count = zero
     for turn in range(turns + 1):
+        worst = worst_breach(problem, values)
+        iteration.failed = if_less(zero, worst, splat(1), zero)
+        if turn == turns or not any_lane(less(zero, worst)):
+            break
         multiply(matrix, values, trial, n)
-        worst = zero
         for j in range(n):
             size = vabs(matrix.diagonal[j])
             alone = values[j] - (trial[j] - known[j]) / size
             allowed = project(problem.floor, problem.cap, j, alone)
             held = vabs(allowed - alone)
-            worst = vmax(
-                worst, vabs(values[j] - allowed) * size - (1e-17 + 1e-13 * (vabs(known[j]) + size * vabs(values[j])))
-            )
             chosen.lower[j] = if_less(zero, held, zero, matrix.lower[j])
             chosen.diagonal[j] = if_less(zero, held, splat(1), matrix.diagonal[j])
             chosen.upper[j] = if_less(zero, held, zero, matrix.upper[j])
             trial[j] = if_less(zero, held, allowed, known[j])
-        iteration.failed = if_less(zero, worst, splat(1), zero)
-        if turn == turns or not any_lane(less(zero, worst)):
-            break
         factor(&chosen, pivot, n)
         eliminate(&chosen, pivot, trial, n)
         substitute(&chosen, pivot, trial, NULL, n)

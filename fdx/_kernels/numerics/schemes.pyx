@@ -23,6 +23,18 @@ cdef struct Stage:
     bint completes  # its step
     bint replaces  # u0, rather than pushing it back
 
+cdef enum:
+    KEPT_STAGES = 80
+    STAGE_TABLES = 23
+
+cdef struct StageTable:
+    Stage stages[KEPT_STAGES]
+
+cdef struct StageTables:
+    # The stages of recent intervals, which most marches share. A key of 0 is an empty table.
+    int keys[STAGE_TABLES]
+    StageTable items[STAGE_TABLES]
+
 
 # fdx's own scheme for linear problems: exp(z) is taken as the sum of c_k (1 - gamma z)^-k for k = 1..5. With this
 # gamma that is L-stable and of order 5, and all five solves share one matrix. Horner's rule makes each a stage that
@@ -111,3 +123,16 @@ cdef inline void differentiate_backwards(Stage* stage, int order) noexcept nogil
         stage.weights[1] = -a * a * c * c * (c - a) * scale
         stage.weights[2] = a * a * b * b * (b - a) * scale
         stage.implicit = a * b * c * (b - a) * (c - a) * (c - b) * scale
+
+
+cdef inline const Stage* stages_of(StageTables* tables, int scheme, int steps, int grading) noexcept nogil:
+    """For a scheme without damped steps. NULL if there are too many to keep."""
+    cdef int count = steps * stages_a_step(scheme), key = (steps * 4 + grading) * 32 + scheme, index
+    cdef StageTable* table = &tables.items[(steps + scheme) % <int>STAGE_TABLES]
+    if steps > KEPT_STAGES or count > KEPT_STAGES or scheme in (CRANK_NICOLSON, COMPACT):
+        return NULL
+    if tables.keys[table - tables.items] != key:
+        tables.keys[table - tables.items] = key
+        for index in range(count):
+            table.stages[index] = stage_at(index, scheme, steps, 0, grading)
+    return table.stages

@@ -120,6 +120,9 @@ INLINE vec vlog(vec x) {
     return madd(k, splat(0.6931471805599453), s * sum);
 }
 
+/* The power of two that takes a normal x into [1, 2) in size. */
+INLINE vec unscaler(vec x) { return (vec)((0x7feull << 52) - ((vec_bits)x & (0x7ffull << 52))); }
+
 /* Values decay towards zero far from the money, and denormal arithmetic is a hundred times slower.
    flush_denormals returns the caller's floating-point mode, for restore_mode. */
 #if defined(__x86_64__)

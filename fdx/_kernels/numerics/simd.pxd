@@ -31,6 +31,7 @@ cdef extern from "simd.h" nogil:
     vec vsqrt(vec a)
     vec vexp(vec a)
     vec vlog(vec a)
+    vec unscaler(vec a)
 
     uint64_t flush_denormals()
     void restore_mode(uint64_t mode)

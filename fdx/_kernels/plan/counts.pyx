@@ -27,7 +27,7 @@ cdef inline double density_for(const Task* task) noexcept nogil:
         return clamp(0.7 * sqrt(fineness), 1.5, 6)
     if task.shape.scheme == PADE:
         return clamp(0.8 * sqrt(fineness), 2, 8)
-    return clamp(0.42 * fineness, 2, 24) * (
+    return clamp((0.42 if task.shape.scheme == SDIRK2 else 0.42) * fineness, 2, 24) * (
         2 if task.row.book.method.keep_surface else 1
     )
 
@@ -158,7 +158,8 @@ cdef void count_steps(Task* task, double density, double width, double share) no
     if shape.scheme == PADE:
         steps = larger(0.7 * density / sqrt(sqrt(life.kinks)), turns)
     elif shape.scheme == SDIRK2:
-        steps = larger(larger(2.2 * density * sqrt(share), 2 * turns), 2 + shape.obstacles)
+        steps = 2.2 * density * sqrt(share) * (0.7 if shape.intervals > 1 else 1)
+        steps = larger(larger(steps, 2 * turns), 3 if shape.obstacles else 2 if shape.intervals < 50 else 1)
     else:
         steps = clamp(shape.cells, 4.8 * density, 6 * density) * sqrt(share) / 2
         if leaves_one_kink(task):

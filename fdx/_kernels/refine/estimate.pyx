@@ -59,6 +59,11 @@ cdef inline bint is_rough(const Task* task, int level, const Reading* r) noexcep
     return task.convergence.rough or r[0].erratic or spacing_near_spot(task, level) > task.convergence.resolved
 
 
+cdef inline bint falls_fourfold(Levels levels) noexcept nogil:
+    cdef double change = levels.middle - levels.fine
+    return fabs(levels.coarse - levels.middle - 4 * change) < 0.4 * fabs(change)
+
+
 cdef double price_error(const Task* task, int level, const Reading* r) noexcept nogil:
     """From the readings of three levels, the finest first. In money."""
     cdef const Book* book = task.row.book
@@ -71,6 +76,8 @@ cdef double price_error(const Task* task, int level, const Reading* r) noexcept 
     # An error that happens to cross zero at the spot still shows in the slope.
     if fine.settled == middle.settled == coarse.settled and (task.shape.spacing == EVEN or not book.method.textbook):
         slope = spread(task, level, rough, Levels(fine.delta, middle.delta, coarse.delta))
+        if task.shape.scheme == SDIRK2 and not rough and falls_fourfold(Levels(fine.value, middle.value, coarse.value)):
+            slope /= 6  # a local volatility that is steep today leaves an error in the slope at the spot alone
         error = larger(error, 0.3 * larger(task.convergence.length, spacing) * spot * slope)
     if fine.rival == fine.rival:  # a choice today may have gone the wrong way
         rival = spread(task, level, rough, Levels(fine.rival, middle.rival, coarse.rival))

@@ -127,7 +127,7 @@ cdef double unseen_in_greek(
     """The part that it cannot: from cutting the grid short, from rounding, and from the size of a bump."""
     cdef double spot = task.row.terms.spot, noise = rounding(task, level, r[0].worth.value), size, bend
     cdef double error = natural_size(task, greek) * task.convergence.unseen / task.scale.size * share_for_greeks(task)
-    error *= reach_for(task) ** (2 if kind_of(greek) in (GAMMA, THETA, VEGA) else 1)  # an edge's error is a steep tail
+    error *= 25 if kind_of(greek) in (GAMMA, THETA, VEGA) else 5  # an edge's error is a tail, five deviations out
     if greek < VEGA:
         size = spacing_near_spot(task, level)
         noise /= spot * task.convergence.length

@@ -1,7 +1,7 @@
 # Rows need different grids and different numbers of levels. Their marches wait in lines, one for each shape, and a
 # line is marched as soon as it fills a vector.
 
-from libc.string cimport memcmp
+from libc.string cimport memcmp, memset
 
 from fdx._kernels.book cimport Book, has_plane
 from fdx._kernels.numerics.simd cimport LANES, flush_denormals, restore_mode
@@ -49,6 +49,7 @@ cdef int price_book(const Book* book, void* memory) except -1 nogil:
     queue.rows_used = queue.line_count = queue.any_full = 0
     cdef char* start = queue.rows + rounded_up(queue.most_rows * (sizeof(Pricing) + queue.room.total))
     m.book, m.workspace, m.host = book, Workspace(start), Host(book.host, flush_denormals(), 0)
+    memset(m.tables.keys, 0, sizeof(m.tables.keys))
     # Called as if it could not raise, so that the clean-up below needs no GIL. The status still carries the exception.
     cdef int status = (<int (*)(Queue*) noexcept nogil>serve_book)(queue)
     give_back(&m.workspace, start)

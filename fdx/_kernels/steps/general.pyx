@@ -3,7 +3,7 @@
 from libc.math cimport fabs
 
 from fdx._kernels.book cimport (
-    BARRIER, COMPACT, DIRICHLET, EXPLICIT, HIGH_ORDER, MIRROR, PAY, PSOR, SKEW, ZERO_GAMMA, Method,
+    BARRIER, COMPACT, DIRICHLET, EXPLICIT, HIGH_ORDER, MIRROR, PAY, PSOR, SDIRK2, SKEW, ZERO_GAMMA, Method,
 )
 from fdx._kernels.numerics.simd cimport any_lane, if_less, lane, less, madd, splat, vec, vexp, vmax
 
@@ -55,6 +55,11 @@ cdef inline bint is_given(int edge) noexcept nogil:
     return not (is_wide(edge) or edge == MIRROR)
 
 
+cdef inline bint is_lumped(const Grid* grid) noexcept nogil:
+    """Whether the mass matrix is the identity."""
+    return not grid.shape.fitted and grid.shape.scheme != COMPACT
+
+
 cdef void assemble(General* general, int state, const Stage* stage) noexcept nogil:
     cdef const Grid* grid = general.grid
     cdef System* system = general.systems[state]
@@ -64,7 +69,11 @@ cdef void assemble(General* general, int state, const Stage* stage) noexcept nog
     cdef vec row[4]
     cdef Py_ssize_t j
     cdef int side
-    for j in range(grid.n):
+    cdef bint lumped = is_lumped(grid)
+    for j in range(grid.n if lumped else 0):
+        matrix.lower[j], matrix.upper[j] = -implicit * generator.lower[j], -implicit * generator.upper[j]
+        matrix.diagonal[j] = madd(-implicit, generator.diagonal[j], splat(1))
+    for j in range(0 if lumped else grid.n):
         matrix.lower[j] = madd(-implicit, generator.lower[j], mass.lower[j])
         matrix.diagonal[j] = madd(-implicit, generator.diagonal[j], mass.diagonal[j])
         matrix.upper[j] = madd(-implicit, generator.upper[j], mass.upper[j])
@@ -80,7 +89,9 @@ cdef void assemble(General* general, int state, const Stage* stage) noexcept nog
         elif is_wide(general.edges[side]):
             lay_wide_row(general, stage, side, pins, row)
             narrow_edge(&system.wide[side], grid, &matrix, row, side)
-    if grid.shape.scheme != EXPLICIT:
+    if grid.shape.scheme == SDIRK2:
+        factor_quickly(&matrix, system.pivot, grid.n)
+    elif grid.shape.scheme != EXPLICIT:
         factor(&matrix, system.pivot, grid.n)
     system.version, system.reversed = general.version, False
 
@@ -150,7 +161,7 @@ cdef void lay_interior(
     cdef const Grid* grid = general.grid
     cdef const Stencils* stencils = &general.stencils
     cdef Tridiagonal mass = interior_of(grid, &stencils.mass), generator = interior_of(grid, &stencils.generator)
-    cdef bint lumped = not grid.shape.fitted and grid.shape.scheme != COMPACT
+    cdef bint lumped = is_lumped(grid)
     cdef const vec* u1 = layer.levels[1].values
     cdef const vec* u2 = layer.levels[2 if stage.weights[2] else 1].values
     cdef vec* mix = known if lumped else general.scratch[1]
@@ -160,11 +171,17 @@ cdef void lay_interior(
     cdef int side
     if stage.explicit:
         mix = <vec*>(u2 if stage.weights[2] else u0)
+    elif not stage.weights[1]:  # then one level has all the weight
+        u1 = u0 if stage.weights[0] else u2
+        for j in range(n if mix != u1 else 0):
+            mix[j] = u1[j]
     else:
         for j in range(3):
             weights[j] = splat(stage.weights[j])
-        for j in range(n):
+        for j in range(n if stage.weights[2] else 0):
             mix[j] = mixed(weights, u0, u1, u2, j)
+        for j in range(0 if stage.weights[2] else n):
+            mix[j] = mixed(weights, u0, u1, NULL, j)
     if not lumped:
         apply_stencil(&mass, mix, known, 1, n - 1, 1)
         for side in range(2):
@@ -248,7 +265,6 @@ cdef int solve_between_bounds(General* general, int state, const Stage* stage, c
     cdef Pinches pinches
     cdef Level** levels = general.layers[state].levels
     cdef vec* out = levels[2].values
-    cdef vec* other = general.scratch[1]
     cdef vec* known = general.scratch[0]
     cdef Complementarity problem = Complementarity(&system.matrix, known, bounds.floor, bounds.cap, grid.n)
     cdef vec failed
@@ -273,7 +289,8 @@ cdef int solve_between_bounds(General* general, int state, const Stage* stage, c
         )
     if bounds.floor and bounds.cap:
         open_pinches(&pinches, bounds, general.constraints, grid, levels[0].values, state)
-        solve_any_obstacles(system, &problem, out, general.scratch + 2, general.host)
+        failed = sweep_from_below(&problem, system.pivot, out)
+        solve_again(general, system, &problem, failed, out)
         close_pinches(&pinches, bounds, grid, out)
         return 0
     if not grid.shape.one_floor or not bounds.floor:
@@ -281,12 +298,21 @@ cdef int solve_between_bounds(General* general, int state, const Stage* stage, c
     failed = sweep_one_floor(
         system, &problem, &general.stencils.generator, general.source, stage.implicit * general.equation.length, out
     )
+    if stage.end > 0.25:
+        general.diagnostics.erratic = vmax(general.diagnostics.erratic, failed)
+    return solve_again(general, system, &problem, failed, out)
+
+
+cdef int solve_again(
+    General* general, System* system, const Complementarity* problem, vec failed, vec* out
+) except -1 nogil:
+    """On the lanes where one sweep has failed."""
+    cdef vec* other = general.scratch[1]
+    cdef Py_ssize_t j
     if any_lane(less(splat(0), failed)):
-        solve_any_obstacles(system, &problem, other, general.scratch + 2, general.host)
-        for j in range(grid.n):
+        solve_any_obstacles(system, problem, other, general.scratch + 2, general.host)
+        for j in range(problem.n):
             out[j] = if_less(splat(0), failed, other[j], out[j])
-        if stage.end > 0.25:
-            general.diagnostics.erratic = vmax(general.diagnostics.erratic, failed)
     return 0
 
 

@@ -1,7 +1,7 @@
 # The fast path for an American put, and for whatever the planner has made one.
 
 from fdx._kernels.numerics.simd cimport (
-    gather, if_equal, if_less, madd, splat, vabs, vec, vlog, vmax, vmin, vround, vsqrt,
+    any_lane, gather, if_equal, if_less, less, madd, splat, vabs, vec, vlog, vmax, vmin, vround, vsqrt,
 )
 
 
@@ -9,6 +9,7 @@ cdef struct Floor:
     vec constant, slope  # the constant is -UNBOUND on a lane that has no floor now
     vec rise[2]  # as in `Constraint`
     const vec* source  # what jumps and default add to the equation at each node, or NULL
+    Py_ssize_t top  # from this node up, the floor is far below zero on every lane. It is odd, or the edge.
     vec boundary  # X at the exercise boundary, a step ago
     vec shrink, per_variance  # exp(-h), and h^2 over the variance
 
@@ -24,6 +25,13 @@ cdef inline void read_floor(Floor* floor, const Constraints* constraints) noexce
         floor.slope = if_covered(item, 0, item.slope, floor.slope)
         floor.rise[0] = if_covered(item, 0, item.rise[0], floor.rise[0])
         floor.rise[1] = if_covered(item, 0, item.rise[1], floor.rise[1])
+
+
+cdef inline Py_ssize_t top_of_floor(const Floor* floor, const Grid* grid) noexcept nogil:
+    cdef Py_ssize_t j = grid.n - 1
+    while j > 5 and not any_lane(less(splat(0), madd(floor.slope, grid.spots[j - 5], floor.constant))):
+        j -= 2 - (j + 1) % 2
+    return j
 
 
 cdef inline void floor_edges(const Floor* floor, const Grid* grid, Level* level) noexcept nogil:
@@ -66,7 +74,12 @@ cdef void step_with_floor(
     cdef vec gradient = floor.slope * tilt, first = splat(0), first_y = splat(0), below, threshold, x
     cdef vec above = mixed(weights, u0, u1, out, n - 1), here = mixed(weights, u0, u1, out, n - 2)
     cdef vec y = madd(new.sloped[1], tilt, new.flat[1] * (1 - down))
-    for j in range(n - 2, 0, -1):
+    cdef Py_ssize_t top = floor.top
+    for j in range(n - 2, top - 1, -1):
+        below = mixed(weights, u0, u1, out, j - 1)
+        y = out[j] = madd(up, y, madd(mass_lower, below, madd(mass_upper, above, here)))
+        above, here = here, below
+    for j in range(top - 1, 0, -1):
         below, x = mixed(weights, u0, u1, out, j - 1), spots[j]
         y = out[j] = madd(up, y, madd(mass_lower, below, madd(mass_upper, above, here)))
         threshold = madd(gradient, x, lowered)
@@ -78,11 +91,15 @@ cdef void step_with_floor(
     first_y = if_less(first_y - threshold, x, threshold + contact(first_y - threshold, x, pull), first_y)
     floor.boundary = first
     y = out[0] = edge_value(new, 0)
-    for j in range(1, n - 1, 2):  # two nodes at a time. The second may be the edge, which is set last.
+    for j in range(1, top, 2):  # two nodes at a time. The second may be the edge, which is set last.
         here = if_equal(spots[j], first, first_y, vmax(out[j], madd(gradient, spots[j], constant)))
         above = if_equal(spots[j + 1], first, first_y, vmax(out[j + 1], madd(gradient, spots[j + 1], constant)))
         out[j] = madd(down, y, here)
         y = out[j + 1] = madd(down * down, y, madd(down, here, above))
+    for j in range(top, n - 1, 2):
+        here = out[j]
+        out[j] = madd(down, y, here)
+        y = out[j + 1] = madd(down * down, y, madd(down, here, out[j + 1]))
     out[n - 1] = edge_value(new, 1)
 
 
