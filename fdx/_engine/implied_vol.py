@@ -15,6 +15,7 @@ from fdx._contracts.vanilla import Vanilla
 from fdx._curves import accrued
 from fdx._engine.chunks import Poll
 from fdx._engine.job import Job
+from fdx._engine.one_asset import OneAssetPricer
 from fdx._engine.price import prepare, warn
 from fdx._engine.pricer import Pricer, run
 from fdx._kernels.search import Guides, Search
@@ -64,6 +65,8 @@ def implied_vol(
         market = market._replace(vol=0.0)
     job, pricer = prepare(contract, market, tol, (), method, errors)
     quotes = Quotes(job, numbers("price", price))
+    if type(pricer) is OneAssetPricer:
+        pricer.outputs = ("price", "error", "status")
     outputs = run(VolFinder(pricer, refines=tol is None), quotes, threads, progress, executor)
     if errors == "raise" and not quotes._shape:
         _refuse(quotes.price, outputs)

@@ -302,7 +302,7 @@ cdef class Bound:
         memset(self.book.asked, 0, sizeof(self.book.asked))
         for name in asked:
             self.book.asked[<int>GREEKS[name]] = True
-        self.table_rows = self.book.rows
+        self.table_rows, self.book.prices_only = self.book.rows, "delta" not in outputs
         self.run(table, outputs)
 
     def price_bases(self, grids):

@@ -186,6 +186,7 @@ cdef struct Book:
     Dynamics dynamics
     Method method
     Ladders ladders
+    bint prices_only  # nobody will read a Greek
     bint asked[<int>GREEK_COUNT]
 
 

@@ -17,6 +17,7 @@ cdef struct Given:
     double finest, coarsest  # tolerances for the prices
     # Of the guide's vanilla: |log(forward / strike)|, the discounted sqrt(forward * strike), and the intrinsic value.
     double distance, scale, intrinsic
+    bint pays_cash  # dividends, which that vanilla only approximates
 
 cdef struct Found:
     double vol, error, status, lowest, highest

@@ -15,6 +15,7 @@ cdef double HIGHEST = 10, LARGE = 4  # deviations, vol * sqrt(expiry): the end o
 cdef double FIRST_RUNG = 0.01, RUNG_RATIO = 1.5
 cdef double VOL_TOL = 1e-4
 cdef double FINEST = 0.1  # of the default tolerance, where vega is small
+cdef double FIRST_TRY = 6  # tolerances. Looser would save little, and spoil the first secant.
 cdef double GOLDEN = 0.381966
 
 cdef enum:
@@ -46,7 +47,8 @@ cdef inline double straightened(const Row* row, double miss) noexcept nogil:
 cdef void begin(Row* row, const Guide* guide, double spot, double quote, double tol, bint refines) noexcept nogil:
     """Unless it `refines`, every price is to `tol`. A quote that is no number asks for a price with a NaN tolerance."""
     cdef double forward, discount
-    row.given = Given(quote, guide.expiry, spot > guide.rises_above, FINEST * tol if refines else tol, tol, 0, 0, 0)
+    cdef double finest = FINEST * tol if refines else tol
+    row.given = Given(quote, guide.expiry, spot > guide.rises_above, finest, tol, 0, 0, 0, refines and guide.due > 0)
     if guide.side:
         forward, discount = fmax(guide.keep * spot - guide.due, 0) * exp(guide.carry), exp(-guide.interest)
         row.given.distance, row.given.scale = fabs(log(forward / guide.strike)), discount * sqrt(forward * guide.strike)
@@ -82,6 +84,8 @@ cdef void start(Row* row, Point point) noexcept nogil:
             row.gain = given.scale * black_slope(given.distance, deviation) * row.target / deviation
             row.vol, row.slope = deviation / root_time, root_time * deviation / row.target
             row.tol = tolerance(row) if not row.base else given.coarsest
+            if given.pays_cash:  # the first try only points the way
+                row.tol = FIRST_TRY * given.coarsest
         else:
             given.scale, row.vol, row.last = 0, 0.3 / root_time, point
 

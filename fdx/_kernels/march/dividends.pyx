@@ -67,6 +67,7 @@ cdef void drop_dividend(const Grid* grid, int date, Layer* layer) noexcept nogil
     cdef Level* old = layer.levels[0]
     cdef Level* new = layer.levels[2]
     cdef vec a, b, c, d, paid, ratio, state, position, value, lowest = grid.spots[0], highest = grid.spots[grid.n - 1]
+    cdef vec* states = layer.levels[1].values  # the history starts afresh after a date
     cdef vec slopes[2]
     cdef Shift shift
     cdef Drop drop
@@ -87,10 +88,12 @@ cdef void drop_dividend(const Grid* grid, int date, Layer* layer) noexcept nogil
             fit_edge(grid, old, side)
         state = grid.spots[inward(grid, side, 0)]
         slopes[side] = if_less(splat(0), state, old.sloped[side] / state, splat(0))
+    for j in range(grid.n):  # a pass of its own, so that no node waits for the divisions of the one before
+        state = vmax(madd(a, grid.spots[j], b), splat(0)) / vmax(madd(c, grid.spots[j], d), splat(1e-30))
+        states[j] = state
+        new.values[j] = vmin(vmax(positions_of(grid, state), splat(-GHOSTS)), splat(grid.n - 1 + GHOSTS))
     for j in range(grid.n):
-        ratio = vmax(madd(c, grid.spots[j], d), splat(1e-30))
-        state = vmax(madd(a, grid.spots[j], b), splat(0)) / ratio
-        position = vmin(vmax(positions_of(grid, state), splat(-GHOSTS)), splat(grid.n - 1 + GHOSTS))
+        ratio, state, position = vmax(madd(c, grid.spots[j], d), splat(1e-30)), states[j], new.values[j]
         if grid.shape.fitted:
             value = quintic_at(old.values, vmin(vmax(vround(position - 2.5), splat(0)), splat(grid.n - 6)), position)
         else:

@@ -229,7 +229,7 @@ cdef void price_limit(Path* path, Outcome* outcome) noexcept nogil:
     cdef Worth worth = follow(path, spot)
     cdef int i, k
     for i in range(5):
-        values[i] = worth.value if i == 2 else follow(path, spot + (i - 2) * step).value
+        values[i] = worth.value if i == 2 or row.book.prices_only else follow(path, spot + (i - 2) * step).value
     for k in range(3):
         i = 2 * k - 1 if k else 2  # the centred one first
         second = values[i - 1] - 2 * values[i] + values[i + 1]

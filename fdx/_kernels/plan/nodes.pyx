@@ -16,6 +16,7 @@ cdef struct Grid:
     vec* spots  # X today. At other times the nodes are these times `growth`.
     vec* nodes  # in the coordinate of the differences, unless the scheme is fitted
     vec origin, step, centre, width  # as in `Layout`
+    vec per_step  # 1 / step
     vec shift, growth  # how far the grid has moved since today, and the exponential of that
     vec unit, power  # of each lane's frame
 
@@ -34,6 +35,7 @@ cdef void lay_nodes(Grid* grid, const int* levels, Workspace* workspace) noexcep
         set_lane(&grid.origin, i, layout.anchor - (layout.index * scale + layout.offset) * step)
         set_lane(&grid.unit, i, grid.tasks[i].frame.unit)
         set_lane(&grid.power, i, grid.tasks[i].frame.power)
+    grid.per_step = splat(1) / grid.step
     grid.n, grid.spots, grid.nodes = n, take(workspace, n), NULL
     if grid.shape.fitted or grid.shape.kernel == LATTICE:
         ratio = vexp(grid.step)
@@ -141,7 +143,7 @@ cdef inline vec positions_of(const Grid* grid, vec spots) noexcept nogil:
         size = vabs(even - grid.centre) / vmax(grid.width, splat(1e-100))
         size = vlog(size + vsqrt(madd(size, size, splat(1))))
         even = if_less(splat(0), grid.width, if_less(even, grid.centre, -size, size), even)
-    return (even - grid.origin) / grid.step
+    return (even - grid.origin) * grid.per_step
 
 
 cdef double state_at(const Grid* grid, int i, double position) noexcept nogil:

@@ -153,6 +153,9 @@ cdef void carry_on(Pricing* pricing) noexcept nogil:
             return
     elif pricing.level > pricing.price_level:
         pricing.exercised = r[0].worth.settled
+    if task.row.book.prices_only:
+        finish_leg(pricing)
+        return
     verdict = conclude_greeks(
         task, 0 if method.only_level else pricing.level, r, pricing.bumps, pricing.exercised, outcome
     )

@@ -2,7 +2,7 @@
 
 from fdx._kernels.book cimport BRENNAN_SCHWARTZ, PSOR, Method
 from fdx._kernels.numerics.simd cimport (
-    gather, if_equal, if_less, madd, splat, vabs, vec, vmax, vmin, vsqrt,
+    LANES, gather, if_equal, if_less, lane, madd, splat, vabs, vec, vmax, vmin, vsqrt,
 )
 
 cdef enum:
@@ -79,12 +79,19 @@ cdef vec sweep_one_floor(
     here = if_equal(here, first, if_less(-pull * size, earlier, here - 1, here), splat(-1))
     here = if_less(splat(-UNBOUND), vmin(vmin(below, middle), above), here, splat(-1))
 
+    cdef Py_ssize_t top = 1
+    cdef int i
+    for i in range(LANES):
+        top = max(top, <Py_ssize_t>lane(first, i))
     u = out[0] = known[0]
-    for j in range(1, n):
+    for j in range(1, top + 1):
         u = madd(-lower[j] * pivot[j], u, out[j])
         shortfall = if_less(index, first, shortfall, vmax(shortfall, floor[j] - u))
-        u = out[j] = if_equal(index, here, value, vmax(u, floor[j]))
+        u = out[j] = if_equal(index, here, value, vmax(u, if_less(first, index, splat(-UNBOUND), floor[j])))
         index += 1
+    for j in range(top + 1, n):  # every lane is free here, which keeps the chain short
+        u = out[j] = madd(-lower[j] * pivot[j], u, out[j])
+        shortfall = vmax(shortfall, floor[j] - u)
     return if_less(splat(1e-13), shortfall, splat(1), splat(0))
 
 

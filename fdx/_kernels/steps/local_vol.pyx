@@ -56,6 +56,15 @@ cdef inline int most_samples(const Grid* grid) noexcept nogil:
     return SAMPLE_ROOM // grid.n + 1
 
 
+cdef inline Linear line_in_row(const VolTable* table, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
+    """As `vol_in_row`, for every spot up to the next of the table's."""
+    cdef const double* vols = table.vols + row * table.columns
+    if not 0 < column < table.columns:
+        return Linear(vols[column - 1 if column else 0], 0)
+    cdef double slope = (vols[column] - vols[column - 1]) / (table.spots[column] - table.spots[column - 1])
+    return Linear(vols[column - 1] - slope * table.spots[column - 1], slope)
+
+
 cdef void read_table_row(const LocalVol* local, const VolTable* table, int i, Py_ssize_t row, vec* out) noexcept nogil:
     """A `Method` takes the table at its nodes. fdx's own takes the harmonic mean of the variance under each node's hat
     function: that is what diffusion sees, so the error is smooth even where the table is finer than the grid."""
@@ -65,6 +74,7 @@ cdef void read_table_row(const LocalVol* local, const VolTable* table, int i, Py
     cdef double near, far, weight, middle, total, upper, carried = 0, width = 0
     cdef Py_ssize_t column = count_up_to(table.spots, table.columns, low), k
     cdef bint averaged = not grid.tasks[i].row.book.method.textbook
+    cdef Linear line = line_in_row(table, row, column)
     far = larger(vol_in_row(table, row, column, low) + bump, 1e-50)
     at(out, inward(grid, downwards, 0), i)[0] = far
     for k in range(1, grid.n):
@@ -72,8 +82,10 @@ cdef void read_table_row(const LocalVol* local, const VolTable* table, int i, Py
         while end < high:  # the volatility is linear from `start` to `end`
             start, near = end, far
             end = smaller(high, table.spots[column]) if column < table.columns else high
-            far = larger(vol_in_row(table, row, column, end) + bump, 1e-50)
-            column += column < table.columns and end == table.spots[column]
+            far = larger(line.constant + line.slope * end + bump, 1e-50)
+            if column < table.columns and end == table.spots[column]:
+                column += 1
+                line = line_in_row(table, row, column)
             weight = (end - start) / (near * far * (near + far))
             middle = (start - low) * (near + far) + (end - start) * (5 * near + far) * (1.0 / 6)
             total, upper = total + weight * (near + far), upper + weight * middle
