@@ -51,8 +51,8 @@ cdef void apply_at_point(
     if clause.action == PAY:
         own[0] = taken
     elif not gain > 0:
-        own.rival = own.rival if clause.continuous or clause.then == END else taken.value
-    elif not clause.continuous:
+        own.rival = own.rival if is_continuous(event) or clause.then == END else taken.value
+    elif not is_continuous(event):
         taken.rival = own.value
         own[0] = taken
     else:  # an infinite gain is how a grid says that it has made this choice all around the spot

@@ -131,6 +131,7 @@ cdef void expect_convergence(Task* task, const Outline* outline) noexcept nogil:
     cdef Convergence* convergence = &task.convergence
     convergence.rough = <bint>(
         book.method.textbook or outline.moving
+        or (shape.obstacles and not shape.one_floor and (book.payoff.count or shape.spacing == IRREGULAR))
         or (task.life.cash and can_run_dry(task, 3.5))
     )
     convergence.suspect = (shape.varying and not book.dynamics.table.rows) or (shape.obstacles and not shape.one_floor)

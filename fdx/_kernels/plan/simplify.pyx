@@ -116,6 +116,18 @@ cdef bint has_early_level(const Row* row) noexcept nogil:
     return False
 
 
+cdef void bring_extremes_within(Row* row, double lowest, double highest) noexcept nogil:
+    """An extreme that is sure to be passed on the first date might as well be nearer."""
+    cdef const Event* event
+    cdef int e
+    for e in range(row.event_count):
+        event = &row.events[e]
+        if event.clause.action == RESET and event.terms.above == 0 and event.terms.below > highest:
+            move_extreme(row, event.terms.below, highest)
+        elif event.clause.action == RESET and 0 < event.terms.above < lowest:
+            move_extreme(row, event.terms.above, lowest)
+
+
 cdef bint drop_far_levels(Task* task) noexcept nogil:
     """Forget levels that the spot will not reach, in either numeraire. They would only tie the grid down."""
     cdef Row* row = &task.row
@@ -127,16 +139,16 @@ cdef bint drop_far_levels(Task* task) noexcept nogil:
     cdef int e
     reach = Span(life.path[0].low + reach.low, reach.high - life.path[1].low)
     reach.low -= INFINITY if can_run_dry(task, distance) else dividend_drop(task, distance, True)
-    cdef double lowest = row.terms.spot * exp(reach.low), highest = row.terms.spot * exp(reach.high)
-    for e in range(row.event_count if own else 0):
-        event = &row.events[e]  # an extreme that is sure to be passed on the first date might as well be nearer
-        if event.clause.action == RESET and event.terms.above == 0 and event.terms.below > highest:
-            move_extreme(row, event.terms.below, highest)
-        elif event.clause.action == RESET and 0 < event.terms.above < lowest:
-            move_extreme(row, event.terms.above, lowest)
+    cdef bint resets = False
+    for e in range(row.event_count):
+        resets |= row.events[e].clause.action == RESET
+    cdef Span near = reach
     if is_steady(task) and not serves_other_spots(task):
-        lowest = larger(lowest, row.terms.spot * exp(-against_drift(task, carry - life.variance / 2, distance)))
-        highest = smaller(highest, row.terms.spot * exp(against_drift(task, -carry - life.variance / 2, distance)))
+        near.low = larger(reach.low, -against_drift(task, carry - life.variance / 2, distance))
+        near.high = smaller(reach.high, against_drift(task, -carry - life.variance / 2, distance))
+    if resets and own:
+        bring_extremes_within(row, row.terms.spot * exp(reach.low), row.terms.spot * exp(reach.high))
+    cdef double lowest = row.terms.spot * exp(near.low), highest = row.terms.spot * exp(near.high)
     for e in range(row.event_count):
         event = &row.events[e]
         if (

@@ -3,11 +3,15 @@
 from libc.math cimport asinh, exp, sqrt
 from libc.stdint cimport uint64_t
 
-from fdx._kernels.book cimport ESCROWED, SDIRK2, Book, Method, has_plane
+from fdx._kernels.book cimport ESCROWED, PADE, SDIRK2, Book, Method, has_plane
 
 cdef enum:
     MOST_CELLS = 32768  # that refinement may reach
     MOST_PARTS = 5
+
+# The rational step's order is one above that in space, so these multiples of its steps keep the two errors in step.
+cdef double PADE_GROWTH[4]
+PADE_GROWTH[:] = [1, 1.74, 3.03, 5.28]
 
 cdef enum Kernel:
     GAUSSIAN, UNIFORM, UNIFORM_WITH_FLOOR, GENERAL, LATTICE, PLANE
@@ -134,6 +138,8 @@ cdef inline Shape shape_on(const Task* task, int level) noexcept nogil:
     cdef int parts = fineness(task, level)
     shape.cells *= parts
     shape.steps *= parts * parts if task.convergence.step_factor == 4 else parts
+    if shape.scheme == PADE and shape.steps >= 3 * parts and shape.kernel != PLANE and not task.part_count:
+        shape.steps = <int>(task.shape.steps * PADE_GROWTH[min(level, 3)] + 0.5) << max(level - 3, 0)
     shape.jump_stride = shape.jump_stride + level if shape.jumps and shape.jump_stride + level > 1 else 0
     return shape
 
