@@ -33,7 +33,13 @@ def pairs(strike):
 def main():
     fdx.show_config()
     price = partial(fdx.price, market=fdx.Market(100, 0.25, 0.05, 0.02), threads=1)
-    heading("Contract", f"Time a row, of {ROWS:,}", "As a claim, times that", "One alone", "As a claim, times that")
+    heading(
+        "Contract",
+        f"Time a row, of {ROWS:,}",
+        "The claim's time, as a ratio",
+        "One alone",
+        "The claim's time, as a ratio",
+    )
     book, alone = pairs(np.linspace(85, 115, ROWS)), pairs(100.0)
     for name in book:
         cells = []

@@ -9,6 +9,7 @@ from verdicts import draw, load, spell, trial
 import fdx
 from fdx import Barrier, Choice, Claim, Digital, During, Heston, Market, Method, Vanilla, When
 
+ONCE_WRONG = {"combinations": [81, 91], "claims": []}
 TERMS = {"v0": 0.04, "kappa": 2.0, "theta": 0.05, "sigma": 0.6, "rho": -0.7}
 PUT, AMERICAN = Vanilla("put", 105, 1.0), Vanilla("put", 105, 1.0, "american")
 
@@ -16,7 +17,7 @@ PUT, AMERICAN = Vanilla("put", 105, 1.0), Vanilla("put", 105, 1.0, "american")
 @pytest.mark.parametrize("book", ["combinations", "claims"])
 def test_a_variance_that_stands_still_gives_the_verdicts_on_random_contracts(book):
     stored, found = load(book), []
-    for seed in range(30):
+    for seed in [*range(30), *ONCE_WRONG[book]]:
         contract, market = draw(book, seed)
         if isinstance(market.vol, float) and market.dividend_model != "escrowed":
             still = Heston(market.vol**2, 1.5, market.vol**2, 1e-7, -0.5)

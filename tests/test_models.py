@@ -52,6 +52,12 @@ def test_random_europeans_match_transforms(model, count, fraction):
     assert assert_trustworthy(((*case, european(*case), 0) for case in drawn), fraction) <= 2 / count
 
 
+@pytest.mark.filterwarnings("ignore::fdx.AccuracyWarning")
+def test_a_small_variance_with_a_correlation_near_minus_one():
+    drawn = (draw_european("Heston", seed) for seed in (100, 220))
+    assert_trustworthy((*case, european(*case), 0) for case in drawn)
+
+
 @pytest.mark.parametrize(("book", "every"), [("jumps", 1), ("published", 1), ("heston", 1), ("heston_european", 6)])
 def test_reference_book(book, every):
     assert_trustworthy(lines(book)[::every])
