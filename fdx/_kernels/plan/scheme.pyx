@@ -135,7 +135,7 @@ cdef void expect_convergence(Task* task, const Outline* outline) noexcept nogil:
         or (task.life.cash and can_run_dry(task, 3.5))
     )
     convergence.suspect = (shape.varying and not book.dynamics.table.rows) or (shape.obstacles and not shape.one_floor)
-    convergence.caution = 1
+    convergence.caution = 1.5 if outline.moving else 1
     # The jump integral passes over kinks.
     if shape.jumps and (shape.pins or shape.spacing != EVEN or diffuses_little(task)):
         convergence.rough = True
