@@ -75,6 +75,8 @@ class Dynamics:
 def dynamics_of(market: Market) -> Dynamics:
     vol, rate, div_yield = market.vol, market.rate, market.div_yield
     dynamics = Dynamics(market.spot, vol, rate, div_yield, market.dividends, market.dividend_model)
+    if type(vol) is type(rate) is type(div_yield) is float and market.jumps is None and not market._defaults:
+        return dynamics
     if isinstance(rate, RateCurve):
         dynamics.rate, dynamics.rate_curve = 0.0, _integral(rate)
     if isinstance(div_yield, RateCurve):

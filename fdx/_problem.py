@@ -1,8 +1,9 @@
 """What every one-asset contract becomes before it is priced: states and events, which name no product and no market."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from math import inf
+from operator import attrgetter
 from typing import Any, Literal
 
 import numpy as np
@@ -50,6 +51,13 @@ class Event:
     above_at: Any = None
     below_at: Any = None
 
+    def but(self, **changes: Any) -> "Event":
+        """As `dataclasses.replace`, which would take a tenth of the time of one price."""
+        event = Event(*_terms_of(self))
+        for name, value in changes.items():
+            setattr(event, name, value)
+        return event
+
     @property
     def is_choice(self) -> bool:
         return self.action in ("holder", "issuer")
@@ -61,6 +69,9 @@ class Event:
     @property
     def pays(self) -> bool:
         return bool(self.cash_at) or self.pays_payoff or not (_is(self.cash, 0.0) and _is(self.shares, 0.0))
+
+
+_terms_of = attrgetter(*(field.name for field in fields(Event)))
 
 
 @dataclass(slots=True)
@@ -104,8 +115,8 @@ class Problem:
         if any(x.action != "pay" or x.has_level or x.pays_payoff or not _is(x.shares, 0.0) for x in waiting):
             return [self]
         rebate = waiting[0].cash if waiting else 0.0
-        option = [replace(event, state=None) for event in rest if event.state == 1]
-        ends = [replace(hit, state=None, then=END, cash=rebate, deferred=not _is(rebate, 0.0)) for hit in hits]
+        option = [event.but(state=None) for event in rest if event.state == 1]
+        ends = [hit.but(state=None, then=END, cash=rebate, deferred=not _is(rebate, 0.0)) for hit in hits]
         return [
             replace(self, events=option, state_count=1, final_cash=self.final_cash + rebate),
             replace(self, events=ends + option, state_count=1, final_cash=0.0, final_shares=0.0, sign=-1.0),

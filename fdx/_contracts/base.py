@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -124,9 +123,9 @@ class Wrapper(OneAsset):
         """An event, once for each level."""
         events = []
         if self.lower is not None:
-            events.append(replace(event, **{"below_at" if callable(self.lower) else "below": self.lower}))
+            events.append(event.but(**{"below_at" if callable(self.lower) else "below": self.lower}))
         if self.upper is not None:
-            events.append(replace(event, **{"above_at" if callable(self.upper) else "above": self.upper}))
+            events.append(event.but(**{"above_at" if callable(self.upper) else "above": self.upper}))
         return events
 
 

@@ -144,7 +144,7 @@ cdef void plan_grid(Task* task) noexcept nogil:
     set_bounds(task, &outline)
     if not row.book.method.textbook:
         if has_curves(&row.book.dynamics) and (outline.obstacles or task.layout.mark_count or outline.moving):
-            integrates_knots = add_knots(row, least_jump(task, &outline))
+            integrates_knots = add_knots(row, least_jump(task, &outline), most_knots(task, &outline))
         if waits_for_dividends(task, outline.floor):
             add_returns(row, outline.floor)
         if row.own_date_count:
@@ -157,6 +157,13 @@ cdef void plan_grid(Task* task) noexcept nogil:
         lay_out(task, &outline)
     if integrates_knots:
         task.convergence.order, task.convergence.rough = 2, True
+        task.convergence.caution *= 2 if most_knots(task, &outline) > 24 else 1
+
+
+cdef inline int most_knots(const Task* task, const Outline* outline) noexcept nogil:
+    """That become dates. Steps are even in variance, so what goes by the calendar is rough across a variance's knot."""
+    cdef bint by_calendar = outline.penalty > 0 or outline.timed or outline.moving
+    return MOST_OWN_DATES - MOST_RETURNS if by_calendar and task.row.book.dynamics.variance.count else 24
 
 
 cdef inline double least_jump(const Task* task, const Outline* outline) noexcept nogil:

@@ -8,7 +8,7 @@ from fdx._kernels.book cimport (
 )
 
 cdef enum:
-    MOST_OWN_DATES = 32  # that the planner may add to a row's
+    MOST_OWN_DATES = 104  # that the planner may add to a row's
 
 
 cdef struct Event:

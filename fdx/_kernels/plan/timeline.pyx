@@ -162,9 +162,9 @@ cdef inline double within_interval(const Row* row, int date, double time) noexce
     return clamp(time, row.dates[date - 1].time + slack, row.dates[date].time - slack)
 
 
-cdef bint add_knots(Row* row, double least_jump) noexcept nogil:
-    """Make dates of the knots at which a forward rate or a variance jumps by more than this, unless they are too many.
-    Steps integrate over the other knots. Returns whether they were too many."""
+cdef bint add_knots(Row* row, double least_jump, int most) noexcept nogil:
+    """Make dates of the knots at which a forward rate or a variance jumps by more than this, unless there are over
+    `most`. Steps integrate over the other knots. Returns whether they were too many."""
     cdef const Dynamics* dynamics = &row.book.dynamics
     cdef double time = next_knot_of_any(dynamics, 0), jump
     cdef Rates before = mean_rates(dynamics, &row.terms, 0, 0), after
@@ -173,7 +173,7 @@ cdef bint add_knots(Row* row, double least_jump) noexcept nogil:
         after = mean_rates(dynamics, &row.terms, time, time)
         jump = fabs(after.rate - before.rate) + fabs(after.div_yield - before.div_yield)
         if jump > least_jump or fabs(after.variance - before.variance) > 1e-9 * after.variance:
-            if count == MOST_OWN_DATES - MOST_RETURNS:
+            if count == most:
                 return True
             row.own_dates[row.own_date_count + count], count = time, count + 1
         before, time = after, next_knot_of_any(dynamics, time)

@@ -104,8 +104,11 @@ cdef double greek_error(
     """The part that refinement can reduce."""
     cdef const Worth* fine = &r[0].worth
     cdef bint near = fine.near_boundary or r[1].worth.near_boundary, mixed = fine.settled != r[1].worth.settled
-    cdef bint rough = is_rough(task, level, r) or near or mixed or (task.shape.obstacles and kind_of(greek) != DELTA)
+    cdef bint plain = task.shape.kernel == UNIFORM_WITH_FLOOR and task.shape.intervals == 1 and greek <= THETA
+    cdef bint rough = is_rough(task, level, r) or near or mixed
+    rough |= task.shape.obstacles > 0 and kind_of(greek) != DELTA and not plain
     cdef double error = spread(task, level, rough, levels) * task.convergence.caution
+    error *= 1.5 if plain and not rough and greek != DELTA else 1
     if near or fine.doubt:  # the spot may be on the other side of an exercise boundary
         error += doubt_of_side(task, kind_of(greek), fine, levels.fine, fabs(fine.value - r[1].worth.value))
     return error

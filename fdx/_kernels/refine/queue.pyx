@@ -7,7 +7,7 @@ from fdx._kernels.book cimport Book, has_plane
 from fdx._kernels.numerics.simd cimport LANES, flush_denormals, restore_mode
 
 cdef enum:
-    MOST_ROWS = 512  # under way at once. More fill the vectors better, and fewer stay in the cache.
+    MOST_ROWS = 1024  # under way at once. More fill the vectors better, and fewer stay in the cache.
     ROWS_ROOM = 48 << 20  # bytes for them. One row with the most dates and events that Python allows must fit.
     OTHER_ROOM = 56 << 20  # for all that a march takes besides arrays of nodes
 
