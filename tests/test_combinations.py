@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from verdicts import draw, load, spell, trial
 
-ONCE_WRONG = {"combinations": [10, 64, 369], "claims": [], "models": [157, 160]}
+ONCE_WRONG = {"combinations": [10, 64, 369, 964, 1640, 2206], "claims": [], "models": [157, 160]}
 
 
 def trials(book, seeds, greeks=()):

@@ -37,8 +37,6 @@ def test_a_random_bond_agrees_with_a_plain_grid(seed, monkeypatch):
     result = fdx.price(bond, market)
     miss = abs(result.price - values[0]) - errors[0]
     assert miss <= 1e-3 and errors[0] < 2e-3
-    if seed == 11 and miss > result.error:
-        pytest.xfail("the error is a tenth of tol, but the estimate is a little short of it")
     assert miss <= result.error
 
 

@@ -81,12 +81,10 @@ def exponential(kind, growth, knock="out", **levels):
 @pytest.mark.parametrize("knock", ["in", "out"])
 @pytest.mark.parametrize("levels", [{"lower": 85}, {"upper": 125}, {"lower": 70, "upper": 140}])
 @pytest.mark.parametrize("kind", ["call", "put"])
-def test_an_exponential_barrier(kind, levels, knock, growth, request):
+def test_an_exponential_barrier(kind, levels, knock, growth):
     contract, true = exponential(kind, growth, knock, **levels)
     result = fdx.price(contract, MARKET)
     assert result.price == pytest.approx(true, abs=1e-3)
-    if (kind, len(levels), knock, growth) == ("call", 2, "out", -0.3):
-        request.applymarker(pytest.mark.xfail(reason="the estimate is 6% short of the true error"))
     assert abs(result.price - true) <= result.error
 
 

@@ -136,6 +136,8 @@ cdef void follow_curves(March* m, const Stage* stage, vec* interest, vec* carry,
         if stage.replaces:  # a later stage of a step keeps the first one's rates
             set_lane(rate, i, lane(clock.stage_rate, i))
             set_lane(interest, i, clock.accrued[i][0][0] - clock.accrued[i][3][0])
+            set_lane(carry, i, clock.accrued[i][0][0] - clock.accrued[i][1][0])
+            set_lane(&clock.now.time, i, lane(clock.later.time, i) - clock.accrued[i][2][0])
             continue
         row, bump, length = &m.grid.tasks[i].row, m.solves[i].bump, lane(m.equation.length, i)
         later = &row.dates[clock.date]
@@ -162,7 +164,8 @@ cdef void follow_curves(March* m, const Stage* stage, vec* interest, vec* carry,
         set_lane(rate, i, means[0] - means[3])
         set_lane(&clock.now.cash_carry, i, means[0] - means[1])
         set_lane(interest, i, totals[0] - totals[3] - lane(rate[0], i) * (end - stage.end) * length)
-        set_lane(carry, i, totals[0] - totals[1])
+        set_lane(carry, i, totals[0] - totals[1] - (means[0] - means[1]) * (end - stage.end) * length)
+        set_lane(&clock.now.time, i, time + lane(clock.pace, i) * (end - stage.end) * length)
     clock.stage_rate = rate[0]
 
 

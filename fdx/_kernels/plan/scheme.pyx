@@ -140,7 +140,7 @@ cdef void expect_convergence(Task* task, const Outline* outline) noexcept nogil:
     if shape.jumps and (shape.pins or shape.spacing != EVEN or diffuses_little(task)):
         convergence.rough = True
     # Each date unsettles the boundary, and so may a level.
-    if shape.obstacles and (shape.intervals > 1 or shape.decays):
+    if shape.obstacles and (shape.intervals > 1 or shape.decays or (shape.one_floor and outline.anywhere)):
         convergence.caution = 2 if shape.one_floor or convergence.rough else 1.5
     if book.method.textbook and outline.chooses:  # nothing places the boundary between nodes
         convergence.caution = 3
