@@ -112,7 +112,8 @@ cdef Span choose_domain(const Task* task, const Outline* outline, double distanc
         domain.low = outline.edges.low
     if task.shape.edges[1] in (BARRIER, MIRROR):
         domain.high = outline.edges.high
-    if outline.has_levels and not (drop or task.shape.jumps or task.part.continues or row.book.method.keep_surface):
+    cdef bint whole = task.part.continues or row.book.method.keep_surface or (textbook and anywhere)
+    if outline.has_levels and not (drop or task.shape.jumps or whole):
         stop_past_levels(task, outline, &domain, moved, reach, distance)
     return with_spare_reach(task, domain)
 
