@@ -148,7 +148,7 @@ cdef int cross_plane(March* m, Plane* plane) except -1 nogil:
         plane.shift = m.clock.shift - m.equation.velocity * stage.end * m.equation.length
         if has_sources(m):
             start_sources(m, &stage, index)
-        start_step(adi, m.book.method.scheme, &stage, &m.equation)
+        start_step(adi, m.book.method.scheme, &stage, &m.equation, m.shape.jumps)
         adi.stale |= index == 0
         if m.constraints.move:
             place_levels(m, lane(m.clock.later.time, 0) - stage.centre * lane(m.equation.length, 0))
@@ -252,6 +252,7 @@ cdef void lay_sources(March* m, int state, const vec* pushes, double dt, vec* kn
     mix_levels(&m.layers[state], m.sources.ahead, splat(m.shape.jumps), term, m.grid.n)
     if m.shape.jumps:
         lay_jump_term(m, state, splat(1), term)
+        term.flat[0] = term.flat[1] = term.sloped[0] = term.sloped[1] = splat(0)
     if m.shape.defaults:
         add_default_term(m, state, term)
     for j in range(1, m.grid.n - 1):
@@ -259,15 +260,17 @@ cdef void lay_sources(March* m, int state, const vec* pushes, double dt, vec* kn
 
 
 cdef void grow_edges(const March* m, const Adi* adi, int block, Layer* layer) noexcept nogil:
-    """The linear values at the ends of each line, which do not see the other lines."""
+    """The linear values at the ends of each line, which do not see the other lines. Jumps and their drift cancel."""
     cdef const Level* old = layer.levels[0]
     cdef Level* new = layer.levels[2]
-    cdef vec flat, sloped
+    cdef vec rate = m.equation.rate, carry = m.equation.carry + adi.lines[block].carry, flat, sloped
     cdef int side
+    if m.shape.jumps:
+        rate, carry = rate - m.sources.jumps.intensity, carry + m.sources.jumps.drift
     for side in range(2):
         if side == 0 or adi.decay != NULL:
-            flat = m.equation.rate + adi.decay[inward(&m.grid, side, 0)] if adi.decay else m.equation.rate
-            sloped = vexp((m.equation.carry + adi.lines[block].carry - flat) * (adi.dt / 2))
+            flat = rate + adi.decay[inward(&m.grid, side, 0)] if adi.decay else rate
+            sloped = vexp((carry - flat) * (adi.dt / 2))
             flat = vexp(-flat * (adi.dt / 2))
         new.flat[side], new.sloped[side] = flat * old.flat[side], sloped * old.sloped[side]
         if has_sources(m):

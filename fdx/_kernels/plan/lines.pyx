@@ -80,11 +80,16 @@ cdef inline bint has_kinked_nodes(const Task* task) noexcept nogil:
     return task.row.book.on and task.lines.aligned and task.row.pair.on != BASKET
 
 
+cdef inline double plane_reach(const Task* task) noexcept nogil:
+    """In standard deviations. For two assets no value is linear at an edge, so a path need not come back to matter."""
+    return reach_for(task) + 0.6 * (task.row.book.on != 0)
+
+
 cdef Span plane_domain(const Task* task, const Outline* outline) noexcept nogil:
     """In log X today. The nodes thin out quickly, so the whole reach costs little."""
     cdef const Life* life = &task.life
     cdef const Pair* pair = &task.row.pair
-    cdef double distance = reach_for(task), apart
+    cdef double distance = plane_reach(task), apart
     cdef Span domain = reach_of(task, distance)
     if not task.layout.follows[0]:
         domain = Span(domain.low + life.path[0].low, domain.high - life.path[1].low)
@@ -133,16 +138,19 @@ cdef double concentrate_nodes(Task* task, const Outline* outline) noexcept nogil
     cdef Layout* layout = &task.layout
     cdef Span features = features_of(task, outline)
     cdef double usual = usual_deviation(task)
+    cdef double expected = intensity_of(&task.row.jumps) * task.row.terms.expiry  # jumps, which take paths further out
+    cdef double jumps = sqrt(variance_of_jumps(&task.row.jumps) * task.row.terms.expiry * smaller(expected, 1)) / 2
     cdef double corner = outline.watched.high if task.row.heston.rho < 0 else outline.watched.low
     layout.centre, layout.width = (features.low + features.high) / 2, usual / 2 + (features.high - features.low) / 3
+    layout.width += jumps
     if has_offsets(task):  # the features lie elsewhere on each line
         layout.centre, layout.width = 0, 1.2 * usual
     elif task.row.book.method.keep_surface:  # all of it is wanted
         layout.width += task.scale.deviation
     elif task.row.book.dynamics.heston and fabs(corner) < 3 * task.scale.deviation:
         # The value is singular where a barrier meets a variance of 0, if the variance falls on the way to it.
-        layout.centre, layout.width = corner, 0.35 * usual
-        return hypot(0.7 * usual, 0.9 * corner)
+        layout.centre, layout.width = corner, 0.35 * (usual + jumps)
+        return hypot(0.7 * (usual + jumps), 0.9 * corner)
     return layout.width
 
 
@@ -158,7 +166,12 @@ cdef bint lay_out_nodes(Task* task, const Outline* outline) noexcept nogil:
     layout.follows[0], layout.follows[1], layout.in_spot = not at_rest, has_offsets(task), False
 
     cdef Span domain = plane_domain(task, outline)
+    cdef double gap, jumped
     cdef double length = smaller(usual_deviation(task), (domain.high - domain.low) / 4), density = plane_density(task)
+    if task.shape.jumps:  # where nearly all paths jump between two dates, that smooths the value
+        gap = life.shortest_gap / life.variance * task.row.terms.expiry
+        jumped = smaller(intensity_of(&task.row.jumps) * gap / 10, 1)
+        length = larger(length, jumped * smaller(sqrt(variance_of_jumps(&task.row.jumps) * gap), 1) / 2)
     if life.kinks > 1:
         length = smaller(length, 3 * larger(sqrt(life.shortest_gap), task.scale.deviation / sqrt(life.kinks) / 4))
     cdef double cells = larger(concentrate_nodes(task, outline) * density / length, 3)
@@ -239,7 +252,7 @@ cdef void lay_out_ratios(Task* task) noexcept nogil:
     cdef const Life* life = &task.life
     cdef Lines* lines = &task.lines
     cdef double expiry = task.row.terms.expiry, deviation = ratio_deviation(pair, expiry)
-    cdef double drift = excess_drift(pair, 1, -1) * expiry, reach = reach_for(task) * deviation
+    cdef double drift = excess_drift(pair, 1, -1) * expiry, reach = plane_reach(task) * deviation
     reach += (fabs(covariance(pair, 1, 0, 1, -1)) + fabs(covariance(pair, 0, 1, 1, -1))) * expiry / 2
     lines.centre, lines.width = pair.ratio + drift / 2, 0.8 * deviation
     cdef double end = asinh((reach + fabs(drift) / 2) / lines.width), slope = 1

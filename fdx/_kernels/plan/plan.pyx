@@ -128,11 +128,11 @@ cdef void simplify(Task* task, Workspace* workspace, double* escape) noexcept no
 
 cdef void take_coordinate(Task* task) noexcept nogil:
     """A spot that is made of two assets has no forward of its own, and so no event can be simplified."""
+    task.limits.exercise, task.scale.size = exercise_today(&task.row), size_of(task)  # at the higher volatility
     choose_coordinate(task)
     lay_life(task)
     task.life.idle[0] = task.life.idle[1] = False
     task.scale.deviation = sqrt(task.life.variance)
-    task.limits.exercise, task.scale.size = exercise_today(&task.row), size_of(task)
 
 
 cdef void plan_grid(Task* task) noexcept nogil:

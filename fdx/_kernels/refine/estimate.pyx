@@ -112,7 +112,7 @@ cdef inline double work_on(const Task* task, int level) noexcept nogil:
     jumps = 4 + task.row.jumps.normal * jumps / 16  # only Kou's have a linear cost
     jumps *= shape.jumps * (1 if shape.spacing == EVEN else 4)
     if shape.kernel == PLANE:
-        return steps * nodes * parts * task.lines.count / 8 * (jumps / 2 + PLANE_WORK * (1 + shape.corners))
+        return steps * nodes * parts * task.lines.count / 8 * (shape.jumps * parts * shape.cells / 64 + PLANE_WORK * (1 + shape.corners))
     return stages_a_step(shape.scheme) * steps * nodes * (jumps + (GENERAL_WORK if shape.kernel == GENERAL else 1))
 
 
@@ -130,6 +130,7 @@ cdef bint can_refine(const Task* task, int level) noexcept nogil:
     )
     if shape.kernel == PLANE:
         arrays += plane_arrays(shape) * (task.lines.count * fineness(task, level + 1) // 8 + 1)
+        arrays += shape.jumps * (cells // 8 + 1)
     if cells > MOST_CELLS or room_for(arrays, cells + 1) > march_room(task.row.leg.state_count):
         return False
     if task.row.book.method.keep_surface and cells > 2048 and level >= 2:

@@ -35,7 +35,7 @@ cdef size_t workspace_size(const Book* book) noexcept nogil:
     cdef size_t nodes = 4 * book.method.steps + 1024 if book.method.tree else book.method.nodes
     cdef size_t arrays = arrays_for(states, not book.method.tree) + (JUMP_ARRAYS if book.dynamics.jumps else 0)
     if has_plane(book):  # see `count_lines`
-        arrays += (3 + 7 * states) * (book.method.nodes // 16 + 1)
+        arrays += (3 + 7 * states + 2 * (book.dynamics.jumps != 0)) * (book.method.nodes // 16 + 1)
     cdef size_t room = max(march_room(states), room_for(arrays, nodes))
     return WIDEST + rounded_up(sizeof(Queue)) + ROWS_ROOM + OTHER_ROOM + room
 

@@ -123,8 +123,9 @@ cdef Stage adi_stage(int index, int steps, int damped) noexcept nogil:
     return stage
 
 
-cdef void start_step(Adi* adi, int scheme, const Stage* stage, const Equation* equation) noexcept nogil:
-    """A damped step is Douglas's with a theta of 1. The rates are fitted, so that 1 and X grow as they should."""
+cdef void start_step(Adi* adi, int scheme, const Stage* stage, const Equation* equation, bint jumps) noexcept nogil:
+    """A damped step is Douglas's with a theta of 1. The rates are fitted, so that 1 and X grow as they should. With
+    jumps they are not, or they would no longer cancel the source."""
     cdef bint damped = not stage.explicit
     cdef double dt = (stage.implicit + stage.explicit) * lane(equation.length, 0)
     cdef double rate = lane(equation.rate, 0), carry = lane(equation.carry, 0)
@@ -133,6 +134,8 @@ cdef void start_step(Adi* adi, int scheme, const Stage* stage, const Equation* e
     cdef bint twice = not damped and scheme != DOUGLAS
     cdef double square = (0.5 - theta) * twice, flat = exact_growth(theta, square, -rate * dt) / dt
     cdef double sloped = exact_growth(theta, square, (carry - rate) * dt) / dt
+    if jumps:
+        flat, sloped = -rate, carry - rate
     adi.keeps_residual = twice and scheme == HUNDSDORFER_VERWER
     adi.mixed_weight = 0 if adi.keeps_residual else theta * dt * twice
     adi.whole_weight = dt * (0.5 if adi.keeps_residual else square)

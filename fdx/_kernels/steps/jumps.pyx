@@ -14,6 +14,7 @@ cdef enum:
 
 cdef struct Jumps:
     vec intensity, drift  # of X, which the equation must make up for
+    const JumpRow* matrix  # on a plane, which needs little of the rest
     Py_ssize_t n  # nodes of the even grid
     Py_ssize_t lowest, highest  # the offsets that have a weight on some lane
     vec* weights  # by offset
@@ -48,6 +49,11 @@ cdef void take_jumps(Jumps* jumps, const Grid* grid, Workspace* workspace) noexc
     cdef vec step = grid.step
     cdef JumpLaw law
     cdef int side, k, i
+    if grid.shape.kernel == PLANE:
+        law = grid.tasks[0].row.jumps
+        jumps.intensity, jumps.drift = splat(intensity_of(&law)), splat(growth_by_jumps(&law, 1))
+        jumps.matrix, jumps.inner = take_jump_matrix(grid, &law, workspace), take(workspace, grid.n)
+        return
     jumps.n, jumps.lowest, jumps.highest = n, n, -n
     jumps.intensity = jumps.drift = jumps.ratios[0] = jumps.ratios[1] = splat(0)
     jumps.weights, jumps.inner = take_zeros(workspace, -n - 2, n + 3), take_zeros(workspace, -BLOCK, n + BLOCK)
@@ -194,6 +200,9 @@ cdef void integrate_jumps(const Jumps* jumps, const Grid* grid, const Level* lev
     """The level's linear terms are what a jump finds beyond each end. `out` may be the level's own values."""
     cdef Py_ssize_t j
     cdef vec starts
+    if grid.shape.kernel == PLANE:
+        apply_jump_matrix(jumps.matrix, level, grid.n, jumps.inner, out)
+        return
     if grid.shape.spacing == EVEN:
         integrate_evenly(jumps, level, level.values, out)
         return
