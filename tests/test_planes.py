@@ -92,6 +92,15 @@ def test_each_scheme_has_its_order_and_meets_tol(scheme):
     assert abs(found.price - 0.520038) <= 1e-4
 
 
+def test_what_is_paid_after_a_default_is_discounted_over_every_interval():
+    market, coupons = HESTON._replace(hazard=0.2), Claim([When(np.arange(1, 13) / 4, cash=10)])
+    truth = 10 * np.exp(-0.045 * np.arange(1, 13) / 4).sum()
+    assert fdx.price(coupons, market).price == pytest.approx(truth, abs=1e-3)
+    assert fdx.price(coupons, market._replace(vol=0.2), method=Method("crank-nicolson")).price == pytest.approx(
+        truth, abs=1e-3
+    )
+
+
 def test_rows_do_not_depend_on_their_neighbours():
     model = Heston([0.04, 0.09], 2.0, 0.05, [[0.3], [0.9]], -0.5)
     book = fdx.price(AMERICAN, Market(100, model, 0.04))
@@ -171,6 +180,13 @@ def test_an_american_on_two_assets(on, side):
     (claim, strike), market = option_on(on, side, During(0, 1)), TwoAssetMarket(correlation=0.3, **PAIR)
     truth = fdx.price(fdx.TwoAsset("call" if side > 0 else "put", strike, 1.0, on, (1, 2), "american"), market)
     assert_agree(fdx.price(claim, market, tol=4e-3), truth, 4e-3, ("delta",))
+
+
+@pytest.mark.parametrize("on", ["min", "max", "basket"])
+def test_volatilities_far_apart(on):
+    terms = {"spot": (100.0, 76.8), "vol": (0.5, 0.04), "correlation": 0.71, "rate": 0.023, "div_yield": (0.01, 0.069)}
+    found = fdx.price(Claim([Choice(5.5, cash=-48, shares=1, then="end")], on=on), TwoAssetMarket(**terms), tol=1e-3)
+    assert abs(found.price - quadrature("call", 48, 5.5, on, **terms)) <= found.error <= 1e-3
 
 
 def test_a_continuous_barrier_on_the_worse_of_two_independent_assets():

@@ -112,7 +112,8 @@ cdef inline double work_on(const Task* task, int level) noexcept nogil:
     jumps = 4 + task.row.jumps.normal * jumps / 16  # only Kou's have a linear cost
     jumps *= shape.jumps * (1 if shape.spacing == EVEN else 4)
     if shape.kernel == PLANE:
-        return steps * nodes * parts * task.lines.count / 8 * (shape.jumps * parts * shape.cells / 64 + PLANE_WORK * (1 + shape.corners))
+        nodes *= parts * task.lines.count / 8
+        return steps * nodes * (shape.jumps * parts * shape.cells / 64 + PLANE_WORK * (1 + shape.corners))
     return stages_a_step(shape.scheme) * steps * nodes * (jumps + (GENERAL_WORK if shape.kernel == GENERAL else 1))
 
 
