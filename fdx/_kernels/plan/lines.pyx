@@ -258,7 +258,9 @@ cdef void lay_out_ratios(Task* task) noexcept nogil:
     cdef double end = asinh((reach + fabs(drift) / 2) / lines.width), slope = 1
     if not lines.aligned:  # how steeply a level crosses the lines, in standard deviations
         slope = larger(lines.share, 1 - lines.share) * deviation / task.scale.deviation
-    cdef double density = larger(plane_density(task), sqrt(life.variance / life.shortest_gap) * 0.3)
+    cdef double density = larger(
+        plane_density(task), smaller(sqrt(life.variance / life.shortest_gap), 4 * sqrt(life.kinks)) / 2
+    )
     lines.count = count_lines(task, density * end * larger(slope, 1))
     lines.step, lines.anchor = 2 * end / (lines.count - 1), asinh(-lines.centre / lines.width)
     lines.kinked = pair.on != BASKET and fabs(lines.anchor) < end - lines.step

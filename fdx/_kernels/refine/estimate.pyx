@@ -136,4 +136,6 @@ cdef bint can_refine(const Task* task, int level) noexcept nogil:
         return False
     if task.row.book.method.keep_surface and cells > 2048 and level >= 2:
         return False
+    if shape.kernel == PLANE and level == 2:  # with daily dates, its first three levels come near the usual limit
+        return work_on(task, 3) <= 8 * MOST_WORK
     return work_on(task, level + 1) <= (MOST_WORK if level >= 2 else 1e100)
