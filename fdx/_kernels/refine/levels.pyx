@@ -49,6 +49,8 @@ cdef int start_legs(Pricing* pricing, Workspace* workspace, Host* host) except -
         give_back(workspace, start)
         count_work(host, 200 + 50 * task.row.date_count * task.row.event_count)
         if needs_grid:
+            if task.shape.kernel == PLANE and pricing.leg:  # its levels are dear, so it takes what earlier legs left
+                task.row.terms.tol += larger(pricing.leg * task.row.terms.tol - pricing.total.error, 0)
             pricing.level, pricing.price_level = max(book.method.only_level - 1, 0), -1
             want(pricing, pricing.level, no_bump(), pricing.readings)
             return 0
