@@ -197,9 +197,12 @@ def test_source_can_be_inspected(name):
     assert f" {name}" in inspect.getsource(getattr(fdx, name))
 
 
-def test_results_and_warnings_pickle_under_public_names():
-    things = [fdx.price(PUT, MARKET), fdx.price_table(ROW), fdx.AccuracyWarning("late"), fdx.price]
+def test_results_and_warnings_pickle_under_public_names(python):
+    """The warning is tried in a process of its own, since importing Dask takes over how all exceptions pickle."""
+    things = [fdx.price(PUT, MARKET), fdx.price_table(ROW), fdx.price]
     assert b"fdx._" not in pickle.dumps(things)
+    python("-c", "import fdx, pickle; assert b'fdx._' not in pickle.dumps(fdx.AccuracyWarning('late'))")
+    things.insert(2, fdx.AccuracyWarning("late"))
     result, _, warning, function = pickle.loads(pickle.dumps(things))
     assert (result.status, warning.args, function) == (fdx.Status.OK, ("late",), fdx.price)
     assert copy.deepcopy(PUT) == PUT

@@ -76,8 +76,9 @@ cdef double price_error(const Task* task, int level, const Reading* r) noexcept 
     # An error that happens to cross zero at the spot still shows in the slope.
     if fine.settled == middle.settled == coarse.settled and (task.shape.spacing == EVEN or not book.method.textbook):
         slope = spread(task, level, rough, Levels(fine.delta, middle.delta, coarse.delta))
-        if task.shape.scheme == SDIRK2 and not rough and falls_fourfold(Levels(fine.value, middle.value, coarse.value)):
-            slope /= 6  # a local volatility that is steep today leaves an error in the slope at the spot alone
+        # But a local volatility that is steep today leaves one there alone, which matters only to bumps of the spot.
+        if task.shape.scheme == SDIRK2 and not (rough or book.ladders.role):
+            slope /= 6 if falls_fourfold(Levels(fine.value, middle.value, coarse.value)) else 1
         error = larger(error, 0.3 * larger(task.convergence.length, spacing) * spot * slope)
     if fine.rival == fine.rival:  # a choice today may have gone the wrong way
         rival = spread(task, level, rough, Levels(fine.rival, middle.rival, coarse.rival))
