@@ -289,6 +289,15 @@ def test_an_unstable_grid_is_refused_with_steps_that_do(case):
         price(*CASES[case], method=Method("explicit", 101, int(0.9 * steps)))
 
 
+@pytest.mark.parametrize("exercise", ["american", 4])
+def test_a_knock_in_out_of_reach_needs_no_more_explicit_steps_than_its_option(exercise):
+    option, market = fdx.Vanilla("put", 93, 0.12, exercise), fdx.Market(100, 0.35, 0.07, 0.01)
+    method = Method("explicit", 100, 110)
+    price(option, market, method=method)
+    result = price(fdx.Barrier(option, lower=22, knock="in", rebate=2), market, method=method)
+    assert result.price == pytest.approx(2 * np.exp(-0.07 * 0.12), abs=1e-6)
+
+
 def test_an_unstable_grid_blows_up_on_request():
     with pytest.warns(fdx.AccuracyWarning, match="unstable"):
         assert abs(price(CALL, MARKET, method=Method("explicit", 101, 40, allow_unstable=True)).price) > 1e6

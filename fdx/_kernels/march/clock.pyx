@@ -87,7 +87,8 @@ cdef void load_interval(March* m, int date) noexcept nogil:
         set_lane(&clock.later.time, i, later.time)
         set_lane(&clock.cash_rate, i, rates.rate - rates.hazard)
         set_lane(&clock.later.cash_carry, i, rates.rate - rates.div_yield)
-        if timing_matters:
+        clock.lane_is_uneven[i] = False
+        if timing_matters and i < m.grid.lanes:
             length = next_knot_of_any(&m.book.dynamics, (later - 1).time + SAME_DATE * expiry)
             clock.lane_is_uneven[i] = length < later.time - SAME_DATE * expiry
             clock.uneven |= clock.lane_is_uneven[i]
@@ -96,10 +97,13 @@ cdef void load_interval(March* m, int date) noexcept nogil:
 
 cdef inline void tick(March* m, const Stage* stage) noexcept nogil:
     """Bring the clock, the rates and the constraints to the end of a stage."""
+    if m.clock.uneven | m.constraints.change | m.shape.defaults:
+        move_clock(m, stage)
+
+
+cdef void move_clock(March* m, const Stage* stage) noexcept nogil:
     cdef Clock* clock = &m.clock
     cdef vec elapsed = stage.end * m.equation.length, last = clock.now.discount
-    if not (clock.uneven or m.constraints.change or m.shape.defaults):
-        return
     clock.now.time = clock.later.time - elapsed
     cdef vec interest = clock.cash_rate * elapsed, carry = clock.later.cash_carry * elapsed, rate = clock.cash_rate
     if clock.uneven:

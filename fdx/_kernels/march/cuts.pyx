@@ -3,13 +3,16 @@
 
 from libc.math cimport INFINITY, ceil, exp, floor
 
-from fdx._kernels.book cimport CELL_AVERAGE, END, HAT_AVERAGE, HIGH_ORDER, PAY, RESET, Method
-from fdx._kernels.numerics.simd cimport LANES, if_equal, if_less, lane, madd, set_lane, splat, vec
+from fdx._kernels.book cimport CELL_AVERAGE, HAT_AVERAGE, HIGH_ORDER, PAY, RESET
+from fdx._kernels.numerics.simd cimport (
+    LANES, any_lane, differs, greatest_lane, if_equal, if_less, lane, least_lane, madd, set_lane, splat, vceil, vec,
+    vfloor,
+)
 
 
 cdef struct Cuts:
     # One state's routes on one lane, less those that a continuous barrier is about to overrule.
-    const Route* routes
+    Route* routes
     int count
     Py_ssize_t ends[2]  # the nodes of that barrier, or else beyond the ghosts
     double images[2]  # what falls beyond one belongs on its mirror image, with this sign
@@ -21,38 +24,38 @@ cdef struct Canvas:
     Level* level
 
 
-cdef Cuts cuts_of(Interpreter* it, int state, int date) noexcept nogil:
+cdef inline void find_cuts(Interpreter* it, int state, int date, Cuts* cuts) noexcept nogil:
+    cuts.routes, cuts.count = it.states[state].items, it.states[state].count
+    cuts.ends[0], cuts.ends[1], cuts.images[0], cuts.images[1] = -GHOSTS - 1, it.grid.n + GHOSTS, 0, 0
+    if it.task.row.watched and it.grid.shape.kernel != LATTICE:
+        cut_at_barriers(it, state, date, cuts)
+
+
+cdef void cut_at_barriers(Interpreter* it, int state, int date, Cuts* cuts) noexcept nogil:
     """The routes next to a barrier go on across it, so that its node gets the value just inside."""
     cdef const Row* row = &it.task.row
     cdef const Grid* grid = it.grid
-    cdef Routes* routes = &it.states[state]
-    cdef Cuts cuts
     cdef Span free = Span(-FAR, FAR), region
     cdef const Event* event
     cdef double slack = 1e-13 + it.task.layout.slack
-    cdef int e, side, k, first = 0
-    cuts.images[0] = cuts.images[1] = 0
-    for e in range(row.event_count if grid.shape.kernel != LATTICE else 0):
+    cdef int e, side, count = 1
+    for e in range(row.event_count):
         event = &row.events[e]
         if runs_in(event, date) and event.clause.action in (PAY, RESET) and applies_to(event.clause, state):
             region = offer_of(it, event).region
             if is_near(region.low) != is_near(region.high):
                 close_in(&free, region, is_near(region.low))
                 cuts.images[is_near(region.low)] = 1 if event.clause.action == RESET else -1
-    while first < routes.count - 1 and routes.items[first].end <= free.low + slack:
-        first += 1
-    cuts.routes, cuts.count = routes.items + first, 1
-    for k in range(first, routes.count):
-        routes.items[k].position = 1e9
-        if routes.items[k].end >= free.high - slack:
-            break
-        routes.items[k].position, cuts.count = position_of(grid, it.lane, routes.items[k].end), cuts.count + 1
+    while cuts.count > 1 and cuts.routes.end <= free.low + slack:
+        cuts.routes, cuts.count = cuts.routes + 1, cuts.count - 1
+    while count < cuts.count and cuts.routes[count - 1].end < free.high - slack:
+        count += 1
+    cuts.count = count
     cuts.ends[0] = <Py_ssize_t>clamp(floor(position_of(grid, it.lane, free.low)), -GHOSTS - 1, grid.n)
     cuts.ends[1] = <Py_ssize_t>clamp(ceil(position_of(grid, it.lane, free.high)), -1, grid.n + GHOSTS)
     for side in range(2):
         if cuts.images[side] > 0:
             cuts.ends[side] = inward(grid, side, 0)
-    return cuts
 
 
 cdef inline bint changes_nothing(const Cuts* cuts, int state) noexcept nogil:
@@ -67,54 +70,101 @@ cdef inline double node_after(const Route* route) noexcept nogil:
     return floor(route.position) + 1 if route.closed else ceil(route.position)
 
 
+cdef struct Range:
+    # One route on each lane. It has the nodes from `first` to just before `stop`.
+    vec first, stop, constant, slope, source
+
+
+cdef inline void next_range(const Grid* grid, const Cuts* cuts, int k, Range* range_) noexcept nogil:
+    """Each lane's route k, or its last, which is told its position."""
+    cdef Route* routes[LANES]
+    cdef const Cuts* own
+    cdef Route* route
+    cdef vec ends, closed
+    cdef int i
+    for i in range(LANES):
+        own = cuts + i if i < grid.lanes else cuts
+        route = routes[i] = own.routes + min(k, own.count - 1)
+        set_lane(&ends, i, route.end if k < own.count - 1 else FAR)
+        set_lane(&closed, i, route.closed)
+        set_lane(&range_.constant, i, route.payment.constant)
+        set_lane(&range_.slope, i, route.payment.slope)
+        set_lane(&range_.source, i, route.source)
+    ends = positions_now(grid, ends)
+    for i in range(grid.lanes):
+        routes[i].position = lane(ends, i)
+    range_.first, range_.stop = range_.stop, if_less(splat(0), closed, vfloor(ends) + 1, vceil(ends))
+    range_.slope *= grid.growth
+
+
 cdef void lay_routes(const Grid* grid, const Layer* layers, const Cuts* cuts, const Canvas* canvas) noexcept nogil:
     """Each node's own value on every lane, but for the book's function; and the linear values at the edges."""
-    cdef const Method* method = &grid.tasks[0].row.book.method
-    cdef vec* values = canvas.level.values
-    cdef const vec* source
-    cdef const Route* route
-    cdef vec first = splat(-1e9), stop, constant, slope, sources, value, index
-    cdef Span nodes
-    cdef Py_ssize_t j
-    cdef int i, k, side, most = 1, state, later
-    cdef bint everywhere = canvas.smoothing == CELL_AVERAGE and not method.exact_forward
+    cdef Level* level = canvas.level
+    cdef vec* values = level.values
+    cdef const vec* spots = grid.spots
+    cdef Range range_
+    cdef vec first, sources, none = splat(1e9)
+    cdef Py_ssize_t j, start, stop
+    cdef int i, k, side, most = 1
+    cdef bint everywhere = canvas.smoothing == CELL_AVERAGE and not grid.tasks[0].row.book.method.exact_forward
     for i in range(grid.lanes):
         most = max(most, cuts[i].count)
+    range_.stop = -none
     for k in range(most):
-        nodes, state = Span(grid.n, 0), 1 << 20
-        for i in range(LANES):
-            route = &cuts[i if i < grid.lanes else 0].routes[min(k, cuts[i if i < grid.lanes else 0].count - 1)]
-            set_lane(&stop, i, node_after(route))
-            set_lane(&constant, i, route.payment.constant)
-            set_lane(&slope, i, route.payment.slope)
-            set_lane(&sources, i, route.source)
-            if lane(first, i) < grid.n:
-                nodes = Span(smaller(nodes.low, lane(first, i)), larger(nodes.high, lane(stop, i)))
-                state = min(state, route.source if route.source != END else state)
-        slope *= grid.growth
-        nodes = Span(larger(nodes.low, 0), smaller(nodes.high, grid.n))
-        for j in range(<Py_ssize_t>nodes.low, <Py_ssize_t>nodes.high):
-            value = madd(slope, mean_spot(grid, j) if everywhere else grid.spots[j], constant)
-            values[j] = if_less(splat(j), first, values[j], value)
+        next_range(grid, cuts, k, &range_)
+        first = if_less(range_.first, splat(grid.n), range_.first, none)
+        start = <Py_ssize_t>clamp(least_lane(first), 0, grid.n)
+        stop = <Py_ssize_t>clamp(greatest_lane(if_less(first, none, range_.stop, splat(0))), 0, grid.n)
+        sources = if_less(range_.source, splat(0), none, if_less(first, none, range_.source, none))
+        i = <int>least_lane(sources)
+        if everywhere:
+            for j in range(start, stop):
+                values[j] = if_less(splat(j), first, values[j], madd(range_.slope, mean_spot(grid, j), range_.constant))
+        elif i < 1e9 and not any_lane(differs(range_.source, splat(i))):  # as is usual, so one pass does both
+            lay_payment(&range_, spots, layers[i].levels[0].values, start, stop, values)
+            stop = start
+        else:
+            lay_payment(&range_, spots, NULL, start, stop, values)
         for side in range(2):
-            index = splat(inward(grid, side, 0))
-            canvas.level.flat[side] = if_less(index, first, canvas.level.flat[side], constant)
-            canvas.level.sloped[side] = if_less(
-                index, first, canvas.level.sloped[side], slope * grid.spots[inward(grid, side, 0)]
-            )
-        while state < 1 << 20:
-            source, index = layers[state].levels[0].values, if_equal(sources, splat(state), first, splat(1e9))
-            for j in range(<Py_ssize_t>nodes.low, <Py_ssize_t>nodes.high):
-                values[j] = if_less(splat(j), index, values[j], values[j] + source[j])
-            for side in range(2):
-                value = splat(inward(grid, side, 0))
-                canvas.level.flat[side] += if_less(value, index, splat(0), layers[state].levels[0].flat[side])
-                canvas.level.sloped[side] += if_less(value, index, splat(0), layers[state].levels[0].sloped[side])
-            later = 1 << 20
-            for i in range(grid.lanes):
-                later = min(later, <int>lane(sources, i)) if lane(sources, i) > state else later
-            state = later
-        first = stop
+            j = inward(grid, side, 0)
+            level.flat[side] = if_less(splat(j), first, level.flat[side], range_.constant)
+            level.sloped[side] = if_less(splat(j), first, level.sloped[side], range_.slope * spots[j])
+        while i < 1e9:
+            add_source(grid, layers[i].levels[0], if_equal(sources, splat(i), first, none), start, stop, level)
+            sources = if_equal(sources, splat(i), none, sources)
+            i = <int>least_lane(sources)
+
+
+cdef inline void lay_payment(
+    const Range* range_, const vec* spots, const vec* added, Py_ssize_t start, Py_ssize_t stop, vec* values
+) noexcept nogil:
+    """From each lane's first node on. `added` may be NULL."""
+    cdef vec index = splat(start), first = range_.first, slope = range_.slope, constant = range_.constant
+    cdef Py_ssize_t j
+    for j in range(start, stop if added else start):
+        values[j] = if_less(index, first, values[j], madd(slope, spots[j], constant) + added[j])
+        index += 1
+    for j in range(start, start if added else stop):
+        values[j] = if_less(index, first, values[j], madd(slope, spots[j], constant))
+        index += 1
+
+
+cdef inline void add_source(
+    const Grid* grid, const Level* source, vec first, Py_ssize_t start, Py_ssize_t stop, Level* level
+) noexcept nogil:
+    """From each lane's `first` node on."""
+    cdef const vec* added = source.values
+    cdef vec* values = level.values
+    cdef vec index = splat(start)
+    cdef Py_ssize_t j
+    cdef int side
+    for j in range(start, stop):
+        values[j] = if_less(index, first, values[j], values[j] + added[j])
+        index += 1
+    for side in range(2):
+        index = splat(inward(grid, side, 0))
+        level.flat[side] += if_less(index, first, splat(0), source.flat[side])
+        level.sloped[side] += if_less(index, first, splat(0), source.sloped[side])
 
 
 cdef inline Span cell_of(const Grid* grid, int i, Py_ssize_t j) noexcept nogil:
@@ -162,25 +212,36 @@ cdef inline double jump_at(const Interpreter* it, const Route* below, Py_ssize_t
     return smooth_part(it, below + 1, j) - smooth_part(it, below, j)
 
 
-cdef void mend_cut(const Interpreter* it, const Cuts* cuts, const Canvas* canvas, const Route* below) noexcept nogil:
+cdef inline void mend_cut(
+    const Interpreter* it, const Cuts* cuts, const Canvas* canvas, const Route* below
+) noexcept nogil:
     """The nodes from `first` up have taken the jump from one route to the next in full. Weight it instead."""
+    cdef Py_ssize_t first = <Py_ssize_t>node_after(below)
+    cdef bint clear = max(cuts.ends[0] + 1, 0) <= first - 3 and first + 3 <= min(cuts.ends[1], it.grid.n)
+    if not (canvas.smoothing == HIGH_ORDER and clear and below.source == below[1].source):
+        mend_any_cut(it, cuts, canvas, below, first)
+        return
+    cdef double constant = below[1].payment.constant - below.payment.constant
+    cdef double slope = (below[1].payment.slope - below.payment.slope) * lane(it.grid.growth, it.lane)
+    cdef const double* spots = at(it.grid.spots, first - 3, it.lane)
+    cdef double* values = at(canvas.level.values, first - 3, it.lane)
+    cdef double weights[8]
+    cdef Py_ssize_t k
+    quintic_weights_of_cut(below.position - (first - 1), weights)
+    for k in range(QUINTIC_NODES):
+        values[k * LANES] += weights[k] * (constant + slope * spots[k * LANES])
+
+
+cdef void mend_any_cut(
+    const Interpreter* it, const Cuts* cuts, const Canvas* canvas, const Route* below, Py_ssize_t first
+) noexcept nogil:
     cdef const Grid* grid = it.grid
-    cdef Py_ssize_t first = <Py_ssize_t>node_after(below), j
     cdef double t = below.position - (first - 1), widths
     cdef double weights[8]
     cdef Span shares
+    cdef Py_ssize_t j
     cdef int k
-    cdef bint clear = max(cuts.ends[0] + 1, 0) <= first - 3 and first + 3 <= min(cuts.ends[1], grid.n)
-    cdef Linear jump
-    if canvas.smoothing == HIGH_ORDER and clear and below.source == below[1].source:  # the usual case, and the quickest
-        jump.constant = below[1].payment.constant - below.payment.constant
-        jump.slope = (below[1].payment.slope - below.payment.slope) * lane(grid.growth, it.lane)
-        quintic_weights_of_cut(t, weights)
-        for k in range(QUINTIC_NODES):
-            j = first - 3 + k
-            widths = jump.constant + jump.slope * at(grid.spots, j, it.lane)[0]
-            at(canvas.level.values, j, it.lane)[0] += weights[k] * widths
-    elif canvas.smoothing == HIGH_ORDER:
+    if canvas.smoothing == HIGH_ORDER:
         quintic_weights_of_cut(t, weights)
         for k in range(QUINTIC_NODES):
             j = first - 3 + k

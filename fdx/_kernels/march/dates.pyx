@@ -57,6 +57,28 @@ cdef void find_routes(March* m, int i, int date) noexcept nogil:
         follow_running(it, date, date, True)
 
 
+cdef inline void find_ending(March* m, int i, int date) noexcept nogil:
+    """As `find_routes`, at expiry."""
+    cdef Interpreter* it = &m.interpreters[i]
+    cdef const Row* row = &it.task.row
+    cdef Ending* ending = m.solves[i].ending
+    cdef Routes* routes = &it.states[row.first_state]
+    cdef int k
+    if ending.count:
+        it.drop, it.discount, it.time = Drop(1, 0), 1, within_interval(row, date, row.terms.expiry)
+        it.dividend, routes.count = it.drop, ending.count
+        for k in range(ending.count):
+            routes.items[k] = ending.routes[k]
+        return
+    it.read_grid = False
+    find_routes(m, i, date)
+    if it.read_grid or routes.count > KEPT_ROUTES or row.first_state < row.last_state or m.solves[i].task.part_count:
+        return
+    ending.count = 0 if is_dividend(row.dates[date].drop) else routes.count
+    for k in range(ending.count):
+        ending.routes[k] = routes.items[k]
+
+
 cdef bint mend_cuts(const Interpreter* it, const Cuts* cuts, const Canvas* canvas) noexcept nogil:
     """Finish one lane. Returns whether a choice has left a kink."""
     cdef const Route* route
@@ -82,7 +104,7 @@ cdef void lay_values(March* m, int date, int smoothing) noexcept nogil:
     for state in range(m.shape.first_state, m.shape.last_state + 1):
         changed = False
         for i in range(grid.lanes):
-            cuts[i] = cuts_of(&m.interpreters[i], state, date)
+            find_cuts(&m.interpreters[i], state, date, &cuts[i])
             changed |= not changes_nothing(&cuts[i], state)
         m.interpreters[0].states[state].last_event = TOUCHED if changed else UNTOUCHED
         if not changed:
@@ -117,7 +139,10 @@ cdef int pass_date(March* m, int date) except -1 nogil:
             drop_dividend(grid, date, &m.layers[state])
         fill_ghosts(grid, m.layers[state].levels[0])
     for i in range(grid.lanes):
-        find_routes(m, i, date)
+        if at_expiry:
+            find_ending(m, i, date)
+        else:
+            find_routes(m, i, date)
     if m.book.method.keep_surface and not at_expiry:
         record(m, grid.tasks[0].row.dates[date].time, True)
     if not date:

@@ -2,7 +2,7 @@
 
 from fdx._kernels.book cimport BARRIER, BLACK_SCHOLES, ESCROWED, EXPLICIT, HOLDER, PSOR, SDIRK2, Dynamics, Method
 from fdx._kernels.numerics.simd cimport (
-    any_lane, differs, if_less, lane, splat, vec, vmax, vmin,
+    any_lane, differs, if_less, lane, less, splat, vec, vmax, vmin,
 )
 
 cdef enum:
@@ -13,26 +13,29 @@ cdef inline int stages_in(const March* m) noexcept nogil:
     return stage_count(m.shape.scheme, m.clock.steps, m.book.method.rannacher)
 
 
-cdef inline Stage stage_of(const March* m, int index) noexcept nogil:
-    if m.clock.stages:
-        return m.clock.stages[index]
+cdef Stage stage_of(const March* m, int index) noexcept nogil:
     return stage_at(index, m.shape.scheme, m.clock.steps, m.book.method.rannacher, grading_of(m))
 
 
 cdef inline bint has_sources(const March* m) noexcept nogil:
-    return m.shape.jumps or m.shape.defaults
+    return m.shape.jumps | m.shape.defaults
 
 
-cdef inline Stage begin_stage(March* m, int index) noexcept nogil:
-    cdef Stage stage = stage_of(m, index)
-    tick(m, &stage)
+cdef inline const Stage* begin_stage(March* m, int index) noexcept nogil:
+    if not m.clock.stages:
+        m.clock.stage = stage_of(m, index)
+    cdef const Stage* stage = m.clock.stages + index if m.clock.stages else &m.clock.stage
+    tick(m, stage)
     if has_sources(m):
-        start_sources(m, &stage, index)
+        start_sources(m, stage, index)
     return stage
 
 
-cdef inline Stage stage_for(March* m, int state, const Stage* stage) noexcept nogil:
-    return with_sources(m, state, stage) if has_sources(m) else stage[0]
+cdef inline const Stage* stage_for(March* m, int state, const Stage* stage) noexcept nogil:
+    if not has_sources(m):
+        return stage
+    m.clock.with_sources = with_sources(m, state, stage)
+    return &m.clock.with_sources
 
 
 cdef inline bint renews(vec* kept, vec value) noexcept nogil:
@@ -83,26 +86,27 @@ cdef int cross_gaussian(March* m) except -1 nogil:
 cdef int cross_uniform(March* m) except -1 nogil:
     cdef bint stale = False
     cdef Layer* layer
-    cdef Stage stage, own
+    cdef const Stage* stage
+    cdef const Stage* own
     cdef int index, state
     for index in range(stages_in(m)):
         stage = begin_stage(m, index)
         if (index == 0 or m.clock.uneven) and equation_is_new(m):
             lay_uniform(&m.uniform, &m.grid, &m.equation)
             stale = True
-        set_growth_rates(&m.equation, &m.book.method, &stage)
+        set_growth_rates(&m.equation, &m.book.method, stage)
         stale |= renews(m.factored + 3, stage.implicit * m.equation.length)
         for state in range(m.shape.last_state, m.shape.first_state - 1, -1):
-            layer, own = &m.layers[state], stage_for(m, state, &stage)
-            advance_edges(&m.grid, &m.equation, &own, NULL, layer)
+            layer, own = &m.layers[state], stage_for(m, state, stage)
+            advance_edges(&m.equation, own, layer)
             if m.constraints.count:
                 constrain_edges(&m.constraints, &m.grid, m.layers, state, layer.levels[2])
-            step_uniform(&m.uniform, &m.grid, &m.equation, &own, stale, layer)
+            step_uniform(&m.uniform, &m.grid, &m.equation, own, stale, layer)
             rotate(layer, stage.replaces)
             stale = False
             count_work(&m.host, m.grid.n)
         if stage.completes:
-            finish_step(m, &stage)
+            finish_step(m, stage)
     return 0
 
 
@@ -142,30 +146,38 @@ cdef void catch_up_with_floor(March* m, int state, vec held_off) noexcept nogil:
 
 cdef int cross_with_floor(March* m) except -1 nogil:
     cdef Layer* layer = &m.layers[m.shape.first_state]
-    cdef Floor* floor = &m.floor
-    cdef Stage stage
+    cdef const Stage* stage
+    cdef bint renew = m.clock.uneven | m.constraints.change, waiting = True
+    cdef double ahead
     cdef int index
-    floor.per_variance = m.grid.step * m.grid.step / vmax(2 * m.equation.half_variance, splat(1e-200))
     for index in range(m.clock.steps):
         stage = begin_stage(m, index)
-        if (index == 0 or m.clock.uneven) and equation_is_new(m):
-            lay_uniform(&m.uniform, &m.grid, &m.equation)
-        if index == 0 or m.constraints.change:
-            read_floor(floor, &m.constraints)
-            floor.top = m.grid.n - 1 if m.constraints.change else top_of_floor(floor, &m.grid)
-        if m.clock.steps_taken == 0:  # start from the strike
-            floor.boundary = if_less(floor.slope, splat(0), -floor.constant / floor.slope, splat(0))
-        m.constraints.in_force = floor_in_force(m, &stage)
-        set_growth_rates(&m.equation, &m.book.method, &stage)
-        if has_sources(m):
-            stage = with_sources(m, m.shape.first_state, &stage)
-        advance_edges(&m.grid, &m.equation, &stage, NULL, layer)
-        floor_edges(floor, &m.grid, layer.levels[2])
-        step_with_floor(&m.uniform, &m.grid, &m.equation, &stage, floor, m.constraints.in_force, layer)
+        if index == 0 or renew:
+            renew_floor(m, stage, index)
+        if waiting:
+            m.constraints.in_force = floor_in_force(m, stage)
+            waiting = any_lane(less(m.constraints.in_force, splat(1)))
+        ahead = stage[1].implicit if m.clock.stages != NULL and not renew and index + 1 < m.clock.steps else 0
+        stage = stage_for(m, m.shape.first_state, stage)
+        step_with_floor(&m.uniform, &m.grid, &m.equation, stage, ahead, &m.floor, m.constraints.in_force, layer)
         rotate(layer, False)
-        finish_step(m, &stage)
+        finish_step(m, stage)
         count_work(&m.host, m.grid.n)
     return 0
+
+
+cdef void renew_floor(March* m, const Stage* stage, int index) noexcept nogil:
+    cdef Floor* floor = &m.floor
+    if (index == 0 or m.clock.uneven) and equation_is_new(m):
+        lay_uniform(&m.uniform, &m.grid, &m.equation)
+    set_growth_rates(&m.equation, &m.book.method, stage)
+    if index == 0 or m.constraints.change:
+        read_floor(floor, &m.constraints)
+        floor.top = m.grid.n - 1 if m.constraints.change else top_of_floor(floor, &m.grid)
+    if m.clock.steps_taken == 0:  # start from the strike
+        floor.boundary = if_less(floor.slope, splat(0), -floor.constant / floor.slope, splat(0))
+    find_income(floor, &m.equation, &m.grid)
+    floor.factors.implicit = 0
 
 
 cdef inline Span variance_window(const March* m, const Stage* stage) noexcept nogil:
@@ -237,7 +249,8 @@ cdef int cross_general(March* m) except -1 nogil:
     cdef bint first, new_bounds
     cdef bint has_barrier = m.shape.pins or m.shape.edges[0] == BARRIER or m.shape.edges[1] == BARRIER
     cdef Layer* layer
-    cdef Stage stage, own
+    cdef const Stage* stage
+    cdef const Stage* own
     cdef int index, state
     for state in range(m.shape.last_state, m.shape.first_state - 1, -1):
         if has_barrier and not m.shape.fitted:
@@ -245,25 +258,28 @@ cdef int cross_general(March* m) except -1 nogil:
             start_pins(general, state)
     for index in range(stages_in(m)):
         stage = begin_stage(m, index)
-        renew_generator(m, &stage, index)
-        new_bounds = renews(&m.constraints.in_force, floor_in_force(m, &stage)) | (index == 0) | m.constraints.change
+        renew_generator(m, stage, index)
+        new_bounds = renews(&m.constraints.in_force, floor_in_force(m, stage)) | (index == 0) | m.constraints.change
         first = m.clock.steps_taken == 0
         for state in range(m.shape.last_state, m.shape.first_state - 1, -1):
             layer = &m.layers[state]
             if new_bounds or state < m.shape.last_state:
                 lay_bounds(&general.bounds[state], &m.constraints, &m.grid, m.layers, state)
-            own = stage_for(m, state, &stage)
-            advance_edges(&m.grid, &m.equation, &own, general.stencils.decay, layer)
+            own = stage_for(m, state, stage)
+            if general.stencils.decay:
+                advance_decaying_edges(&m.grid, &m.equation, own, general.stencils.decay, layer)
+            else:
+                advance_edges(&m.equation, own, layer)
             constrain_edges(&m.constraints, &m.grid, m.layers, state, layer.levels[2])
             general.guess = NULL
             if first and method.textbook and method.solver == PSOR and m.shape.obstacles and has_formula(m, state):
                 general.guess = general.scratch[GENERAL_SCRATCH - 1]
                 lay_formula(m, state, stage.end * m.equation.length, general.scratch[GENERAL_SCRATCH - 1])
-            step_general(general, state, &own)
+            step_general(general, state, own)
             rotate(layer, stage.replaces)
             if first and stage.completes and method.smoothing == BLACK_SCHOLES and has_formula(m, state):
                 start_from_formula(m, state, stage.end * m.equation.length)
             count_work(&m.host, GENERAL_WORK * m.grid.n)
         if stage.completes:
-            finish_step(m, &stage)
+            finish_step(m, stage)
     return 0

@@ -6,7 +6,7 @@ from fdx._kernels.numerics.simd cimport (
 
 
 cdef int march(March* m, int lanes) except -1 nogil:
-    """Solve every lane, and leave its reading where its solve asks. The solves must have one shape."""
+    """Solve every lane, and leave its reading where its solve asks. The solves must have one shape and level."""
     cdef const Task* task = m.solves[0].task
     cdef char* start = m.workspace.unused
     cdef int steps = 0, k, i
@@ -73,16 +73,14 @@ cdef void begin(March* m) noexcept nogil:
     """Take the arrays that this shape needs."""
     cdef Workspace* workspace = &m.workspace
     cdef Grid* grid = &m.grid
-    cdef int levels[LANES]
     cdef vec bump = splat(0)
     cdef int i, state
     grid.step = splat(1)
     for i in range(LANES):
-        levels[i] = m.solves[i].level
         set_lane(&bump, i, m.solves[i].bump.vol)
         if m.shape.kernel == LATTICE:
             set_lane(&grid.step, i, 1 + m.solves[i].bump.vol / grid.tasks[i].row.terms.vol)
-    lay_nodes(grid, levels, workspace)
+    lay_nodes(grid, m.solves[0].level, workspace)
     start_clock(m)
     m.layers = <Layer*>reserve(workspace, (m.shape.last_state + 1) * sizeof(Layer))
     for state in range(m.shape.first_state, m.shape.last_state + 1):
@@ -111,10 +109,9 @@ cdef void begin(March* m) noexcept nogil:
 
 cdef void fill_history(March* m) noexcept nogil:
     """The first stages give the older slots no weight, but still read them."""
-    cdef int state, slot
+    cdef int state
     for state in range(m.shape.first_state, m.shape.last_state + 1):
-        for slot in range(1, 3):
-            copy_level(m.layers[state].levels[0], m.layers[state].levels[slot], m.grid.n)
+        repeat_latest(&m.layers[state], m.grid.n)
 
 
 cdef void hand_over(March* m, char* start) noexcept nogil:

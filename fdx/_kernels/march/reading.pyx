@@ -1,11 +1,13 @@
 # From today's values on the grid to the worth of the claim at the spot.
 
-from libc.math cimport INFINITY, NAN, ceil, fabs, floor, rint, sqrt
+from libc.math cimport INFINITY, NAN, ceil, fabs, floor, sqrt
 
 from fdx._kernels.book cimport (
     ESCROWED, HOLDER, NEGATIVE_WEIGHTS, NOT_CONVERGED, OK, PADE, PAY, UNSTABLE, Numbers,
 )
-from fdx._kernels.numerics.simd cimport LANES, if_less, lane, set_lane, splat, vabs, vec, vexp, vmax, vmin
+from fdx._kernels.numerics.simd cimport (
+    LANES, gather, if_less, lane, madd, set_lane, splat, vabs, vec, vexp, vfloor, vmax, vmin, vround,
+)
 
 
 cdef struct Window:
@@ -52,11 +54,10 @@ cdef inline void finish_reading(March* m, int i, Worth* worths) noexcept nogil:
     """From the worth of each state on one lane, before today's events."""
     cdef const Row* row = &m.solves[i].task.row
     cdef Reading* reading = m.solves[i].reading
-    cdef Point today = Point(0, 0, 1, True)
-    today.time = within_interval(row, 1, 0)
-    today.spot = row.terms.spot
-    today.discount = lane(m.clock.later.discount, i)
-    apply_running(row, 1, &today, worths)
+    cdef Point today = Point(0, row.terms.spot, lane(m.clock.later.discount, i), True)
+    if not worths[row.start].clearly_free:
+        today.time = within_interval(row, 1, 0)
+        apply_running(row, 1, &today, worths)
     if row.dates[0].entry_count > (row.event_count == 1 and runs_in(row.events, 1)):
         today.time = 0
         apply_date(row, 0, &today, worths)
@@ -83,21 +84,26 @@ cdef void read_state(March* m, int state, Worth* worths, int stride_of_lanes) no
     cdef Worth* worth
     cdef Window window
     cdef Local local
-    cdef vec position = splat(0), starts = splat(0), states = splat(0)
-    cdef double place
+    cdef vec states = splat(0), lowest = splat(0), highest = splat(grid.n - 1)
+    for i in range(grid.lanes if count == 6 else 0):
+        set_lane(&states, i, grid.tasks[i].scale.state)
+    cdef vec position = positions_now(grid, states)
+    position = vmin(vmax(position, lowest), highest) if count == 6 else position
+    cdef vec clear = clear_of_floor(m, values, position) if m.shape.kernel == UNIFORM_WITH_FLOOR else splat(0)
     for i in range(grid.lanes):
-        worth, place = worths + i * stride_of_lanes, position_of(grid, i, grid.tasks[i].scale.state)
-        if count == 6:
-            set_lane(&states, i, grid.tasks[i].scale.state)
-            place = clamp(place, 0, grid.n - 1)
+        worth = worths + i * stride_of_lanes
         worth[0], bound[i] = worthless(), 0
-        set_lane(&position, i, place)
-        window = smooth_window(m, state, i, place)
+        worth.clearly_free = lane(clear, i) > 0
+        if worth.clearly_free:
+            continue
+        window = smooth_window(m, state, i, lane(position, i))
         if m.shape.obstacles:
-            bound[i] = keep_clear_of_obstacles(m, state, i, place, stride, &window, worth)
-        place = floor(place) - 2 if count == 6 else rint(place) - count // 2 * stride
-        place = clamp(place, window.low, window.high - (count - 1) * stride)
-        set_lane(&starts, i, clamp(place if stride == 1 else lane(position, i) - 2, 0, grid.n - count))
+            bound[i] = keep_clear_of_obstacles(m, state, i, lane(position, i), stride, &window, worth)
+        set_lane(&lowest, i, window.low)
+        set_lane(&highest, i, window.high)
+    cdef vec starts = vfloor(position) - 2 if count == 6 else vround(position) - count // 2 * stride
+    starts = vmin(vmax(starts, lowest), highest - (count - 1) * stride) if stride == 1 else position - 2
+    starts = vmin(vmax(starts, splat(0)), splat(grid.n - count))
     if count == 7:
         local = derivatives(grid, values, starts, 7, 1, position)
     elif count == 6:
@@ -204,6 +210,15 @@ cdef inline Window smooth_window(const March* m, int state, int i, double positi
     return window
 
 
+cdef inline vec clear_of_floor(March* m, const vec* values, vec position) noexcept nogil:
+    """Where there is one floor and no other continuous event: 1 if exercise is all some nodes below, and else 0."""
+    read_floor(&m.floor, &m.constraints)
+    cdef vec node = vmin(vmax(vfloor(position) - 3, splat(0)), splat(m.grid.n - 1))
+    cdef vec offer = madd(m.floor.slope, gather(m.grid.spots, node), m.floor.constant)
+    cdef vec noise = if_less(position, splat(3), splat(UNBOUND * 2), 1e-13 * (vabs(m.floor.constant) + vabs(offer)))
+    return if_less(noise, gather(values, node) - offer, splat(1), splat(0))
+
+
 cdef inline double excess(const March* m, int state, int i, Py_ssize_t j, double* bound) noexcept nogil:
     """How far a node is from the nearest floor or cap: zero within rounding, and then `bound` says which it is on."""
     cdef const Constraint* item
@@ -237,8 +252,6 @@ cdef double keep_clear_of_obstacles(
     cdef Py_ssize_t left = <Py_ssize_t>floor(position), right = <Py_ssize_t>ceil(position), node, j
     cdef double near, far, width, bound = 0, ignored = 0, unit = m.grid.tasks[i].frame.unit
     cdef double margin = 0.3 if m.shape.one_floor and not lane(m.diagnostics.erratic, i) else 0.75
-    if m.shape.kernel == UNIFORM_WITH_FLOOR and excess(m, state, i, left - 3, &ignored) and left > 2:
-        return 0  # exercise is all below
     cdef bint held = not excess(m, state, i, left, &bound) and not excess(m, state, i, right, &bound)
     cdef int direction
     worth.clearly_settled = held

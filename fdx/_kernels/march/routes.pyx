@@ -41,6 +41,7 @@ cdef struct Interpreter:
     Route* spare  # in which the next list is built
     int built, capacity
     bint overflowed
+    bint read_grid  # on this date
     double time, discount
     Drop drop  # from the grid's spot to the one that events see
     Drop dividend  # the date's own
@@ -152,7 +153,7 @@ cdef void apply_event(Interpreter* it, int e, int state) noexcept nogil:
     if offer.region.high <= start:
         return
     if clause.action == RESET:
-        offer.payment = reset_payment(it, routes, start if is_near(start) else offer.region.high)
+        offer.payment, it.read_grid = reset_payment(it, routes, start if is_near(start) else offer.region.high), True
     elif clause.then != END:
         following, offer.kink = it.states[destination(clause, state)].items, FAR
     it.built = 0
@@ -218,6 +219,7 @@ cdef void choose(
             emit(it, taken if constant > 0 else own, kink, False)
         emit(it, taken if (slope or constant) > 0 else own, span.high, closed)
         return
+    it.read_grid = True
     while own.payoff or taken.payoff:  # the function is smooth only between its breaks
         level = span.high
         for which in range(PAYOFF, PAYOFF_AFTER_DROP + 1):

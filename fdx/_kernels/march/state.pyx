@@ -5,6 +5,7 @@ from fdx._kernels.numerics.simd cimport LANES, vec
 
 cdef enum:
     MOST_ROUTES = 1 << 17  # on one lane, for all states together
+    KEPT_ROUTES = 4
 
 
 cdef struct Reading:
@@ -21,11 +22,17 @@ cdef struct Rung:
     double spot, tol, state
     Reading readings[3]
 
+cdef struct Ending:
+    # The routes of a task's one state at expiry, if they are few and no grid had a say. All its marches share them.
+    int count
+    Route routes[<int>KEPT_ROUTES]
+
 cdef struct Solve:
     const Task* task
     int level
     Bump bump
     Reading* reading
+    Ending* ending  # the first march fills it in
     Rung* rungs  # if there are any, each gets a reading in this slot instead
     int rung_count, slot
 
@@ -38,6 +45,7 @@ cdef struct Clock:
     bint uneven  # rates change within the interval, on some lane
     bint lane_is_uneven[LANES]
     const Stage* stages  # of the interval, if they are kept
+    Stage stage, with_sources  # room for the current one if they are not; and for what a state makes of it
     vec hazard  # the current stage's
     double accrued[LANES][4][3]  # the integrals of rate, yield, 1 and hazard from the date back to the latest results
     vec pace  # the years that pass in this stage, for each of the interval's even years

@@ -1,6 +1,6 @@
 # out[j] = the sum over offsets d of weights[d] values[j + d].
 
-from fdx._kernels.numerics.simd cimport madd, splat, vec
+from fdx._kernels.numerics.simd cimport LANES, load, madd, splat, store, vec
 
 cdef enum:
     BLOCK = 8  # of nodes whose sums stay in registers
@@ -26,6 +26,26 @@ cdef void convolve(
         out[j], out[j + 1], out[j + 2], out[j + 3] = a, b, c, d
         out[j + 4], out[j + 5], out[j + 6], out[j + 7] = e, f, g, h
         j += BLOCK
+
+
+cdef void convolve_first_lane(
+    const vec* weights, Py_ssize_t lowest, Py_ssize_t highest, const double* values, double* out, Py_ssize_t n
+) noexcept nogil:
+    """The same sums for one row, whose neighbouring nodes fill the vectors. It goes up to 4 vectors past the end."""
+    cdef vec a, b, c, d, weight
+    cdef const double* near
+    cdef Py_ssize_t j = 0, offset
+    while j < n:
+        a = b = c = d = splat(0)
+        for offset in range(lowest, highest + 1):
+            weight, near = splat(at(weights, offset, 0)[0]), values + j + offset
+            a, b = madd(weight, load(near), a), madd(weight, load(near + LANES), b)
+            c, d = madd(weight, load(near + 2 * LANES), c), madd(weight, load(near + 3 * LANES), d)
+        store(out + j, a)
+        store(out + j + LANES, b)
+        store(out + j + 2 * LANES, c)
+        store(out + j + 3 * LANES, d)
+        j += 4 * LANES
 
 
 cdef void convolve_geometric(

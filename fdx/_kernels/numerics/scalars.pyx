@@ -7,12 +7,7 @@ cdef extern from *:
     #define FAR 1e4
     static inline double larger(double a, double b) { return a > b ? a : b; }
     static inline double smaller(double a, double b) { return a < b ? a : b; }
-    static inline double rough_log(double x) {
-        union { double real; long long bits; } parts = {x};
-        return (double)(parts.bits - 0x3fef000000000000ll) * (0.6931471805599453 / 4503599627370496.0);
-    }
     """
-    double rough_log(double x) nogil  # of a positive number, to 0.05: its bits, read as a whole number
     const double FAR  # stands for an infinite logarithm, and is safe to add and subtract
     double larger(double a, double b) nogil
     double smaller(double a, double b) nogil

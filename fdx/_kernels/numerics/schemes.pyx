@@ -25,7 +25,7 @@ cdef struct Stage:
 
 cdef enum:
     KEPT_STAGES = 80
-    STAGE_TABLES = 23
+    STAGE_TABLES = 83
 
 cdef struct StageTable:
     Stage stages[KEPT_STAGES]
@@ -88,8 +88,8 @@ cdef inline Stage stage_at(int index, int scheme, int steps, int rannacher, int 
     elif scheme in (BDF2, BDF3):
         differentiate_backwards(&stage, min(stage.step + 1, 3 if scheme == BDF3 else 2))
     elif scheme == PADE:
-        stage.weights[0], stage.weights[1] = PADE_WEIGHTS[part], 1 - PADE_WEIGHTS[part]
-        stage.implicit, stage.replaces = PADE_GAMMA * length, part > 0
+        stage.implicit = PADE_GAMMA * length
+        take_part_of_pade(&stage, part)
     elif scheme == SDIRK2:  # Alexander's two stages: L-stable, of order 2, and both with one matrix
         stage.implicit, stage.replaces = length * share / 2, part
         if part:
@@ -109,6 +109,11 @@ cdef inline Stage stage_at(int index, int scheme, int steps, int rannacher, int 
         stage.implicit = stage.explicit = stage.lags[0] / 2
         stage.centre = stage.end - stage.implicit
     return stage
+
+
+cdef inline void take_part_of_pade(Stage* stage, int part) noexcept nogil:
+    stage.weights[0], stage.weights[1] = PADE_WEIGHTS[part], 1 - PADE_WEIGHTS[part]
+    stage.completes, stage.replaces = part == 4, part > 0
 
 
 cdef inline void differentiate_backwards(Stage* stage, int order) noexcept nogil:
@@ -134,5 +139,9 @@ cdef inline const Stage* stages_of(StageTables* tables, int scheme, int steps, i
     if tables.keys[table - tables.items] != key:
         tables.keys[table - tables.items] = key
         for index in range(count):
-            table.stages[index] = stage_at(index, scheme, steps, 0, grading)
+            if scheme == PADE and index % 5:
+                table.stages[index] = table.stages[index - index % 5]
+                take_part_of_pade(&table.stages[index], index % 5)
+            else:
+                table.stages[index] = stage_at(index, scheme, steps, 0, grading)
     return table.stages

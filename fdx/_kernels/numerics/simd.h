@@ -29,7 +29,8 @@
 #endif
 
 #define INLINE static inline __attribute__((always_inline))
-#define EACH_LANE(expression) vec r = {0}; for (int i = 0; i < LANES; i++) r[i] = (expression); return r
+#define UNROLLED _Pragma("GCC unroll 8")
+#define EACH_LANE(expression) vec r = {0}; UNROLLED for (int i = 0; i < LANES; i++) r[i] = (expression); return r
 
 typedef double vec __attribute__((vector_size(8 * LANES), may_alias));
 typedef int64_t mask __attribute__((vector_size(8 * LANES), may_alias));
@@ -83,16 +84,54 @@ INLINE vec madd(vec a, vec b, vec c) { return a * b + c; }
 #if defined(__AVX512F__)
 #define CHOOSE(test, predicate) _mm512_mask_mov_pd(b, _mm512_cmp_pd_mask(x, y, predicate), a)
 #elif defined(__AVX2__)
-#define CHOOSE(test, predicate) _mm256_blendv_pd(b, a, _mm256_cmp_pd(x, y, predicate))
+INLINE vec blend(vec m, vec a, vec b) { /* to the intrinsic, GCC would add a comparison */
+    vec chosen;
+    __asm__("vblendvpd %3, %2, %1, %0" : "=x"(chosen) : "x"(b), "xm"(a), "x"(m));
+    return chosen;
+}
+#define CHOOSE(test, predicate) blend(_mm256_cmp_pd(x, y, predicate), a, b)
 #else
 #define CHOOSE(test, predicate) where((mask)(test), a, b)
 #endif
 INLINE vec if_less(vec x, vec y, vec a, vec b) { return CHOOSE(x < y, _CMP_LT_OQ); }
 INLINE vec if_equal(vec x, vec y, vec a, vec b) { return CHOOSE(x == y, _CMP_EQ_OQ); }
 
+/* Places are one node for each lane of a [node][lane] array. `step_up_unless_less` moves those where x >= y. */
+typedef mask places;
+#if defined(__AVX512F__)
+INLINE places places_at(ptrdiff_t node) { return (places){0, 1, 2, 3, 4, 5, 6, 7} + 8 * node; }
+INLINE places step_up_unless_less(places p, vec x, vec y) {
+    __mmask8 moved = _mm512_cmp_pd_mask(x, y, _CMP_GE_OQ);
+    return (places)_mm512_mask_add_epi64((__m512i)p, moved, (__m512i)p, _mm512_set1_epi64(8));
+}
+INLINE vec pick(const vec *nodes, places p) { return _mm512_i64gather_pd((__m512i)p, nodes, 8); }
+INLINE void put(vec *nodes, places p, vec v) { _mm512_i64scatter_pd(nodes, (__m512i)p, v, 8); }
+#else
+INLINE places places_at(ptrdiff_t node) { return (places){0} + node; }
+INLINE places step_up_unless_less(places p, vec x, vec y) { return p - (places)(x >= y); }
+INLINE vec pick(const vec *nodes, places p) { EACH_LANE(((const double *)(nodes + p[i]))[i]); }
+INLINE void put(vec *nodes, places p, vec v) {
+    UNROLLED for (int i = 0; i < LANES; i++) set_lane(nodes + p[i], i, v[i]);
+}
+#endif
+
 /* Adding 1.5 * 2^52 leaves the nearest integer in the low bits. */
 #define ROUNDER 6755399441055744.0
 INLINE vec vround(vec x) { return (x + ROUNDER) - ROUNDER; }
+INLINE vec vfloor(vec x) { vec r = vround(x); return if_less(x, r, r - 1.0, r); }
+INLINE vec vceil(vec x) { vec r = vround(x); return if_less(r, x, r + 1.0, r); }
+
+/* For the bounds of a loop that serves all lanes. */
+#if defined(__AVX512F__)
+INLINE double least_lane(vec v) { return _mm512_reduce_min_pd(v); }
+#else
+INLINE double least_lane(vec v) {
+    double least = v[0];
+    UNROLLED for (int i = 1; i < LANES; i++) least = v[i] < least ? v[i] : least;
+    return least;
+}
+#endif
+INLINE double greatest_lane(vec v) { return -least_lane(-v); }
 
 /* exp(x) = 2^k exp(r) with |r| <= ln(2) / 2 and a Taylor series for exp(r). x is held within +-700. */
 INLINE vec vexp(vec x) {

@@ -19,7 +19,7 @@ cdef inline int rung(double count) noexcept nogil:
     return (whole + unit - 1) & -unit
 
 
-cdef inline double density_for(const Task* task) noexcept nogil:
+cdef inline double density_for(const Task* task, const Outline* outline) noexcept nogil:
     """Cells to a standard deviation. The factors start a task where three levels usually meet its tolerance: larger
     ones waste nodes on most rows, and smaller ones add a level, which costs four times the last, to more of them."""
     cdef double fineness = sqrt(sqrt(clamp(task.scale.size / task.scale.tol, 1, 1e9)))
@@ -27,9 +27,20 @@ cdef inline double density_for(const Task* task) noexcept nogil:
         return clamp(0.7 * sqrt(fineness), 1.5, 6)
     if task.shape.scheme == PADE:
         return clamp(0.8 * sqrt(fineness), 2, 8)
-    return clamp((0.42 if task.shape.scheme == SDIRK2 else 0.42) * fineness, 2, 24) * (
-        2 if task.row.book.method.keep_surface else 1
-    )
+    if task.shape.kernel == UNIFORM_WITH_FLOOR and task.shape.intervals == 1:
+        fineness *= sqrt(sqrt(weight_of_exercise(task, outline.floor)))
+    return clamp(0.42 * fineness, 2, 24) * (2 if task.row.book.method.keep_surface else 1)
+
+
+cdef inline double weight_of_exercise(const Task* task, const Event* put) noexcept nogil:
+    """A put's error on a given grid, over the usual one. Most of it is made at the exercise boundary, so it grows with
+    the interest that exercise earns, and fades with the strike's distance from the spot."""
+    if task.row.has_sources or serves_other_spots(task):
+        return 1
+    cdef int own = numeraire(&task.frame)
+    cdef double interest = larger(task.life.accrued[own] - 0.7 * task.life.accrued[1 - own], 0)
+    cdef double distance = smaller(fabs(put.kink) / task.scale.deviation, 3)
+    return smaller(0.45 + 12 * interest / task.scale.deviation, 1.15) / (1 + distance * distance / 7) ** 2
 
 
 cdef inline bint leaves_one_kink(const Task* task) noexcept nogil:
@@ -133,7 +144,7 @@ cdef void count_nodes_and_steps(Task* task, const Outline* outline, Span domain)
     if shape.scheme == SDIRK2:
         span = mapped(layout, domain.high) - mapped(layout, domain.low)
         span *= larger(layout.width, 0.7 * task.scale.deviation)
-    cdef double density = density_for(task), cells = span / spacing_for(task, outline, density)
+    cdef double density = density_for(task, outline), cells = span / spacing_for(task, outline, density)
     cells = clamp(cells, (3 if shape.scheme == PADE else 4) * density, MOST_FIRST_CELLS)
     cells = larger(smaller(cells, 3e7 / shape.intervals), 8)
     shape.cells, shape.steps = rung(cells + (layout.mark_count if shape.spacing == IRREGULAR else 0)), 1

@@ -177,12 +177,13 @@ cdef void place_between_marks(Task* task, Span domain) noexcept nogil:
     layout.step = (mapped(layout, domain.high) - layout.anchor) / task.shape.cells
 
 
-cdef double spacing_near_spot(const Task* task, int level) noexcept nogil:
+cdef inline double spacing_near_spot(const Task* task, int level) noexcept nogil:
     """In log X. For a grid in S it is that at a standard deviation below the spot."""
     cdef const Layout* layout = &task.layout
-    cdef double spacing = layout.step / fineness(task, level), state = exp(-smaller(task.scale.deviation, 1))
+    cdef double spacing = layout.step / fineness(task, level)
     if not layout.in_spot:
         return spacing * (hypot(layout.width, layout.centre) if layout.width else 1)
+    cdef double state = exp(-smaller(task.scale.deviation, 1))
     return spacing / state * (hypot(layout.width, state - layout.centre) if layout.width else 1)
 
 

@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, exp
 
-from fdx._kernels.book cimport Curve, Dynamics
+from fdx._kernels.book cimport Terms
 
 
 cdef struct Life:
@@ -62,26 +62,17 @@ cdef inline void note_rates(Life* life, double rate, double div_yield, double ca
 
 cdef void survey_knots(const Row* row, Life* life) noexcept nogil:
     """The means between dates can hide a curve's extremes."""
-    cdef const Dynamics* dynamics = &row.book.dynamics
-    cdef const Curve* curves[3]
-    cdef Py_ssize_t segments[3]
-    cdef double forwards[3]
-    cdef double time = 0, end, carry = 0, variance = 0
-    cdef int c
-    curves[0], curves[1], curves[2] = &dynamics.rate, &dynamics.div_yield, &dynamics.variance
-    segments[0] = segments[1] = segments[2] = 0
-    while time < row.terms.expiry:
-        end = row.terms.expiry
-        forwards[0], forwards[1], forwards[2] = row.terms.rate, row.terms.div_yield, row.terms.vol * row.terms.vol
-        for c in range(3):
-            if curves[c].count:
-                segments[c] += segments[c] + 2 < curves[c].count and curves[c].times[segments[c] + 1] <= time
-                forwards[c] += forward_on(curves[c], segments[c])
-                end = smaller(end, curves[c].times[segments[c] + 1]) if segments[c] + 2 < curves[c].count else end
-        carry += (forwards[0] - forwards[1]) * (end - time)
-        variance += forwards[2] * (end - time)
-        note_rates(life, forwards[0], forwards[1], carry, variance)
-        time = end
+    cdef const Terms* terms = &row.terms
+    cdef Knots knots
+    cdef double time = 0, length, rate, div_yield, carry = 0, variance = 0
+    start_knots(&knots, &row.book.dynamics)
+    while time < terms.expiry:
+        pass_knot(&knots)
+        length, time = smaller(knots.end, terms.expiry) - time, knots.end
+        rate, div_yield = terms.rate + knots.forwards[0], terms.div_yield + knots.forwards[1]
+        carry += (rate - div_yield) * length
+        variance += (terms.vol * terms.vol + knots.forwards[2]) * length
+        note_rates(life, rate, div_yield, carry, variance)
 
 
 cdef inline bint pays_dividends(const Life* life) noexcept nogil:

@@ -65,6 +65,37 @@ cdef inline double next_knot_of_any(const Dynamics* dynamics, double time) noexc
     return smaller(rates, next_knot(&dynamics.variance, time))
 
 
+cdef struct Knots:
+    # A walk over the stretches on which no forward changes: of the rate, the yield and the variance.
+    const Curve* curves[3]
+    Py_ssize_t segments[3]
+    double forwards[3]  # without the row's own numbers
+    double end  # of the current stretch
+
+
+cdef inline void start_knots(Knots* knots, const Dynamics* dynamics) noexcept nogil:
+    """Before the first stretch."""
+    cdef int c
+    knots.curves[0], knots.curves[1], knots.curves[2] = &dynamics.rate, &dynamics.div_yield, &dynamics.variance
+    knots.end = 0
+    for c in range(3):
+        knots.segments[c], knots.forwards[c] = 0, 0
+
+
+cdef inline void pass_knot(Knots* knots) noexcept nogil:
+    cdef const Curve* curve
+    cdef double start = knots.end
+    cdef int c
+    knots.end = INFINITY
+    for c in range(3):
+        curve = knots.curves[c]
+        if curve.count:
+            knots.segments[c] += knots.segments[c] + 2 < curve.count and curve.times[knots.segments[c] + 1] <= start
+            knots.forwards[c] = forward_on(curve, knots.segments[c])
+            if knots.segments[c] + 2 < curve.count:
+                knots.end = smaller(knots.end, curve.times[knots.segments[c] + 1])
+
+
 cdef inline Rates mean_rates(const Dynamics* dynamics, const Terms* terms, double start, double end) noexcept nogil:
     """From `start` to `end`, or just after them if they are equal."""
     cdef Rates rates = Rates(terms.rate, terms.div_yield, terms.vol * terms.vol, 2 * terms.vol, terms.hazard)

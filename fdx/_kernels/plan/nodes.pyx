@@ -4,7 +4,7 @@ from libc.math cimport exp, fabs, floor, log, rint
 
 from fdx._kernels.book cimport Numbers
 from fdx._kernels.numerics.simd cimport (
-    LANES, if_less, lane, madd, set_lane, splat, vabs, vec, vexp, vlog, vmax, vsqrt,
+    LANES, if_less, lane, madd, set_lane, splat, vabs, vec, vexp, vlog, vmax, vmin, vround, vsqrt,
 )
 
 
@@ -17,32 +17,30 @@ cdef struct Grid:
     vec* nodes  # in the coordinate of the differences, unless the scheme is fitted
     vec origin, step, centre, width  # as in `Layout`
     vec per_step  # 1 / step
+    vec slack  # as in `Layout`
     vec shift, growth  # how far the grid has moved since today, and the exponential of that
     vec unit, power  # of each lane's frame
 
 
-cdef void lay_nodes(Grid* grid, const int* levels, Workspace* workspace) noexcept nogil:
+cdef void lay_nodes(Grid* grid, int level, Workspace* workspace) noexcept nogil:
     """`grid.step` comes in as a factor on each lane's spacing."""
     cdef const Layout* layout
     cdef Py_ssize_t j, n = grid.shape.cells + 1
-    cdef double step, scale
+    cdef int scale = fineness(grid.tasks[0], level), i
+    cdef double step
     cdef vec ratio
-    cdef int i
     for i in range(LANES):
-        layout, scale = &grid.tasks[i].layout, fineness(grid.tasks[i], levels[i])
+        layout = &grid.tasks[i].layout
         step = layout.step / scale * lane(grid.step, i)
         set_lane(&grid.step, i, step)
         set_lane(&grid.origin, i, layout.anchor - (layout.index * scale + layout.offset) * step)
+        set_lane(&grid.slack, i, layout.slack)
         set_lane(&grid.unit, i, grid.tasks[i].frame.unit)
         set_lane(&grid.power, i, grid.tasks[i].frame.power)
     grid.per_step = splat(1) / grid.step
     grid.n, grid.spots, grid.nodes = n, take(workspace, n), NULL
     if grid.shape.fitted or grid.shape.kernel == LATTICE:
-        ratio = vexp(grid.step)
-        for j in range(-GHOSTS, n + GHOSTS):  # running products, started afresh before rounding builds up
-            grid.spots[j] = (
-                grid.spots[j - 1] * ratio if (j + GHOSTS) & 7 else vexp(madd(splat(j), grid.step, grid.origin))
-            )
+        lay_even_spots(grid)
         return
     grid.nodes = take(workspace, n)
     for j in range(n):
@@ -53,7 +51,7 @@ cdef void lay_nodes(Grid* grid, const int* levels, Workspace* workspace) noexcep
         if grid.tasks[i].row.book.method.listed.count:
             list_nodes(grid, i)
         elif grid.shape.spacing == IRREGULAR:
-            share_cells(grid, i, fineness(grid.tasks[i], levels[i]))
+            share_cells(grid, i, scale)
     for j in range(n if grid.shape.spacing != EVEN else 0):
         ratio = vexp(grid.nodes[j])
         ratio = madd(0.5 * grid.width, ratio - splat(1) / ratio, grid.centre)
@@ -63,6 +61,17 @@ cdef void lay_nodes(Grid* grid, const int* levels, Workspace* workspace) noexcep
         grid.nodes[n - 1 + j] = 2 * grid.nodes[n - 2 + j] - grid.nodes[n - 3 + j]
     for j in range(-GHOSTS, n + GHOSTS):
         grid.spots[j] = grid.nodes[j] if grid.tasks[0].layout.in_spot else vexp(grid.nodes[j])
+
+
+cdef inline void lay_even_spots(Grid* grid) noexcept nogil:
+    """As running products, started afresh before rounding builds up."""
+    cdef vec ratio = vexp(grid.step), spot
+    cdef vec* spots = grid.spots
+    cdef Py_ssize_t start, j, end = grid.n + GHOSTS
+    for start in range(-GHOSTS, end, 16):
+        spot = vexp(madd(splat(start), grid.step, grid.origin))
+        for j in range(start, min(start + 16, end)):
+            spots[j], spot = spot, spot * ratio
 
 
 cdef void list_nodes(Grid* grid, int i) noexcept nogil:
@@ -100,16 +109,35 @@ cdef inline double position_of(const Grid* grid, int i, double state) noexcept n
     """The fractional index of log X, now. One that misses a node by rounding is put on it."""
     if not is_near(state):
         return -1e9 if state < 0 else 1e9
-    cdef const Layout* layout = &grid.tasks[i].layout
-    cdef double position, cell = lane(grid.step, i)
+    cdef double position, cell = lane(grid.step, i), per_cell = lane(grid.per_step, i)
     state -= lane(grid.shift, i)
     if grid.shape.spacing == EVEN:
-        position = (state - lane(grid.origin, i)) / cell
+        position = (state - lane(grid.origin, i)) * per_cell
     else:
         position = uneven_position(grid, i, state, &cell)
+        per_cell = 1 / cell
     position = clamp(position, -1e9, 1e9)
     cdef double node = rint(position)
-    return node if fabs(position - node) < 1e-9 + layout.slack / cell else position
+    return node if fabs(position - node) < 1e-9 + lane(grid.slack, i) * per_cell else position
+
+
+cdef inline vec positions_now(const Grid* grid, vec states) noexcept nogil:
+    """The same on every lane."""
+    if grid.shape.spacing != EVEN:
+        return uneven_positions_now(grid, states)
+    cdef vec positions = (states - grid.shift - grid.origin) * grid.per_step
+    positions = if_less(vabs(states), splat(FAR / 2), positions, 1e9 * states)
+    positions = vmin(vmax(positions, splat(-1e9)), splat(1e9))
+    cdef vec nodes = vround(positions)
+    return if_less(vabs(positions - nodes), 1e-9 + grid.slack * grid.per_step, nodes, positions)
+
+
+cdef vec uneven_positions_now(const Grid* grid, vec states) noexcept nogil:
+    cdef vec positions = splat(position_of(grid, 0, lane(states, 0)))
+    cdef int i
+    for i in range(1, grid.lanes):
+        set_lane(&positions, i, position_of(grid, i, lane(states, i)))
+    return positions
 
 
 cdef double uneven_position(const Grid* grid, int i, double state, double* cell) noexcept nogil:
@@ -130,7 +158,7 @@ cdef double uneven_position(const Grid* grid, int i, double state, double* cell)
 
 
 cdef inline vec positions_of(const Grid* grid, vec spots) noexcept nogil:
-    """The same for a vector of X, on today's nodes."""
+    """The fractional indices of a vector of X, on today's nodes."""
     cdef vec even = vlog(vmax(spots, splat(1e-300))), size
     cdef double cell = 1
     cdef int i

@@ -3,17 +3,18 @@
 from libc.math cimport INFINITY, NAN, exp, sqrt
 
 from fdx._kernels.book cimport (
-    GREEK_COUNT, INVALID_INPUT, PAY, TOL_NOT_MET, Book, EventTerms, Method, Outcome, has_plane,
+    GREEK_COUNT, INVALID_INPUT, PAY, THETA, TOL_NOT_MET, VEGA, Book, EventTerms, Method, Outcome, has_plane,
 )
 
 
 cdef struct Room:
     # The bytes that any task of a book needs for each of its arrays, and for all.
-    size_t events, entries, dates, marks, parts, total
+    size_t events, entries, dates, own_dates, marks, parts, total
+    int greek_count
 
 
 cdef Room room_of(const Book* book) noexcept nogil:
-    cdef Room room = Room(0, 0, 0, 0, 0, 0)
+    cdef Room room = Room(0, 0, 0, 0, 0, 0, 0, VEGA if book.on else THETA + 1)
     cdef Py_ssize_t events = 0, entries = 0
     cdef bint continuous = False
     cdef int k, e
@@ -21,19 +22,23 @@ cdef Room room_of(const Book* book) noexcept nogil:
         events, entries = max(events, book.legs[k].clause_count), max(entries, most_entries(book, &book.legs[k]))
         for e in range(book.legs[k].clause_count):
             continuous |= book.legs[k].clauses[e].continuous
+    for k in range(room.greek_count, GREEK_COUNT):
+        room.greek_count = k + 1 if book.asked[k] else room.greek_count
     room.events, room.entries, room.dates = events * sizeof(Event), entries * sizeof(Entry), entries * sizeof(Date)
     room.marks = (2 * events + book.payoff.breaks.count + 2) * sizeof(double)
     room.parts = MOST_PARTS * (sizeof(Task) + sizeof(PartRoom)) * (continuous and events > 1)
-    room.total = room.events + room.entries + room.dates + room.marks + room.parts
+    room.own_dates = most_own_dates(&book.dynamics) * sizeof(double)
+    room.total = room.events + room.entries + room.dates + room.own_dates + room.marks + room.parts
     return room
 
 
 cdef void furnish(Task* task, const Book* book, const Room* room, char* memory) noexcept nogil:
-    task.row.book, task.row.events = book, <Event*>memory
+    task.row.book, task.row.events, task.row.greek_count = book, <Event*>memory, room.greek_count
     task.layout.marks = <double*>(memory + room.events)
     task.row.dates = <Date*>(memory + room.events + room.marks)
     task.row.entries = <Entry*>(memory + room.events + room.marks + room.dates)
-    task.parts = <Task*>(memory + room.events + room.marks + room.dates + room.entries)
+    task.row.own_dates = <double*>(memory + room.events + room.marks + room.dates + room.entries)
+    task.parts = <Task*>(<char*>task.row.own_dates + room.own_dates)
 
 
 cdef Outcome failure(int status) noexcept nogil:
@@ -116,7 +121,7 @@ cdef void simplify(Task* task, Workspace* workspace, double* escape) noexcept no
     if task.life.cash:
         lift_low_levels(task)
     if has_early_level(row) and not (method.tree or method.listed.count) and drop_far_levels(task):
-        if several:
+        if several and not method.textbook:  # its grid would narrow, and so need more explicit steps
             drop_unreachable(row, workspace)
         lay_life(task)
     escape[0] = escape[0] if escape[0] and grows_with_spot(row) else 0

@@ -10,7 +10,7 @@ cdef struct Worth:
     double value, delta, gamma, theta
     bint settled  # it is paid today, so that no model matters
     # What a grid knows of how near a choice is.
-    bint near_boundary, clearly_settled
+    bint near_boundary, clearly_settled, clearly_free
     double doubt  # how much more a choice that was made might have been worth unmade
     double gamma_beyond  # on the other side of the exercise boundary, if the spot might be there
     double rival  # the value of the other branch of a dated choice, or NaN
@@ -22,7 +22,7 @@ cdef struct Point:
 
 
 cdef inline Worth worthless() noexcept nogil:
-    return Worth(0, 0, 0, 0, False, False, False, 0, 0, NAN)
+    return Worth(0, 0, 0, 0, False, False, False, False, 0, 0, NAN)
 
 
 cdef Worth payment_at(const Row* row, const Clause* clause, const EventTerms* terms, const Point* point) noexcept nogil:
@@ -97,5 +97,6 @@ cdef double decay_at(const Row* row, int date, double spot) noexcept nogil:
 
 cdef inline double theta_of(const Row* row, Rates now, const Worth* worth) noexcept nogil:
     """From the pricing equation."""
-    cdef double spot = row.terms.spot, discounting = (now.rate + decay_at(row, 1, spot)) * worth.value
+    cdef double spot = row.terms.spot
+    cdef double discounting = (now.rate + (decay_at(row, 1, spot) if row.decays else 0)) * worth.value
     return discounting - spot * ((now.rate - now.div_yield) * worth.delta + now.variance / 2 * spot * worth.gamma)

@@ -3,8 +3,8 @@
 from libc.math cimport INFINITY, fabs, sqrt
 
 from fdx._kernels.book cimport (
-    ANY_STATE, DECAY, END, HAZARD_SENSITIVITY, HOLDER, ISSUER, STAY, Book, Clause, Dynamics, EventTerms, Leg, Terms,
-    cell,
+    ANY_STATE, DECAY, END, HAZARD_SENSITIVITY, HOLDER, ISSUER, PAY, RESET, STAY, Book, Clause, Dynamics, EventTerms,
+    Leg, Terms, cell,
 )
 
 cdef enum:
@@ -43,22 +43,24 @@ cdef struct Date:
     signed char idle  # no continuous choice is made in that interval
 
 cdef struct Row:
+    Heston heston
+    Pair pair
+    JumpLaw jumps
     Terms terms
     const Book* book
     const Leg* leg
     Py_ssize_t index
-    JumpLaw jumps
-    Heston heston
-    Pair pair
     bint defaults, has_sources  # it has a hazard, or is asked how one would matter; that, or it has jumps
+    bint watched, decays  # a continuous event pays or resets; one is a decay
     double recovery
     Linear final  # paid at expiry whatever happens, in cash and shares. It stays off the grid.
     int start, first_state, last_state  # no state outside the last two can be reached
     int event_count, date_count, own_date_count
+    int greek_count  # no Greek from this one on is wanted
     Event* events
     Entry* entries
     Date* dates  # the first is today, and the last is expiry
-    double own_dates[MOST_OWN_DATES]
+    double* own_dates
 
 
 cdef inline void read_models(Row* row) noexcept nogil:
@@ -87,13 +89,15 @@ cdef bint read_row(Row* row) noexcept nogil:
         sound = read_pair(book, row.index, &row.terms, &row.pair)
     row.final = Linear(cell(&row.leg.final_cash, row.index), cell(&row.leg.final_shares, row.index))
     row.start, row.first_state, row.last_state = row.leg.start, 0, row.leg.state_count - 1
-    row.event_count, row.own_date_count = row.leg.clause_count, 0
+    row.event_count, row.own_date_count, row.watched, row.decays = row.leg.clause_count, 0, False, False
     for e in range(row.event_count):
         event = &row.events[e]
         event.clause = &row.leg.clauses[e]
         book.read_event(book, row.index, event.clause, &event.terms)
         event.live = 0 < event.terms.below and event.terms.above <= event.terms.below and event.terms.above < INFINITY
         event.live &= event.clause.action != DECAY or event.terms.rate > 0
+        row.watched |= event.clause.continuous and event.clause.action in (PAY, RESET)
+        row.decays |= event.clause.action == DECAY
         sound &= event.terms.above >= 0 and fabs(event.terms.cash) < 1e100
     return (
         sound and 1e-100 < terms.spot < 1e100 and 0 < terms.tol < INFINITY

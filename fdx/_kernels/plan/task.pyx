@@ -1,6 +1,6 @@
 # A task is a row made ready for the grid. The planner writes it, and everything else only reads it.
 
-from libc.math cimport asinh, exp, sqrt
+from libc.math cimport asinh, exp, log, sqrt
 from libc.stdint cimport uint64_t
 
 from fdx._kernels.book cimport ESCROWED, PADE, SDIRK2, Book, Method, has_plane
@@ -133,6 +133,10 @@ cdef inline int fineness(const Task* task, int level) noexcept nogil:
     return (2 + level % 2) << (level // 2)
 
 
+cdef inline Py_ssize_t cells_on(const Task* task, int level) noexcept nogil:
+    return <Py_ssize_t>task.shape.cells * fineness(task, level)
+
+
 cdef inline Shape shape_on(const Task* task, int level) noexcept nogil:
     cdef Shape shape = task.shape
     cdef int parts = fineness(task, level)
@@ -193,7 +197,7 @@ cdef bint can_run_dry(const Task* task, double distance) noexcept nogil:
 
 cdef inline double deviations(double size, double tol) noexcept nogil:
     """How far out, in standard deviations, a payment of this size stops mattering."""
-    return sqrt(clamp(2 * rough_log(size / tol + 1) + 4.5, 12, 81))
+    return sqrt(clamp(2 * log(size / tol + 1) + 4.5, 12, 81))
 
 
 cdef inline double share_for_greeks(const Task* task) noexcept nogil:

@@ -14,8 +14,12 @@ cdef enum:
     MOST_RETURNS = 8  # more of them would cost more steps than they save
 
 
+cdef inline int most_own_dates(const Dynamics* dynamics) noexcept nogil:
+    return MOST_OWN_DATES if has_curves(dynamics) else MOST_RETURNS if dynamics.dividend_count else 0
+
+
 cdef Py_ssize_t most_entries(const Book* book, const Leg* leg) noexcept nogil:
-    cdef Py_ssize_t count = 2 + MOST_OWN_DATES + book.stops.count + book.dynamics.dividend_count
+    cdef Py_ssize_t count = 2 + most_own_dates(&book.dynamics) + book.stops.count + book.dynamics.dividend_count
     cdef int e
     for e in range(leg.clause_count):
         count += max(leg.clauses[e].dates.count, 2)
@@ -165,17 +169,20 @@ cdef inline double within_interval(const Row* row, int date, double time) noexce
 cdef bint add_knots(Row* row, double least_jump, int most) noexcept nogil:
     """Make dates of the knots at which a forward rate or a variance jumps by more than this, unless there are over
     `most`. Steps integrate over the other knots. Returns whether they were too many."""
-    cdef const Dynamics* dynamics = &row.book.dynamics
-    cdef double time = next_knot_of_any(dynamics, 0), jump
-    cdef Rates before = mean_rates(dynamics, &row.terms, 0, 0), after
+    cdef Knots knots
+    cdef double before[3]
+    cdef const double* after = knots.forwards
+    cdef double time, jump
     cdef int count = 0
-    while time < row.terms.expiry:
-        after = mean_rates(dynamics, &row.terms, time, time)
-        jump = fabs(after.rate - before.rate) + fabs(after.div_yield - before.div_yield)
-        if jump > least_jump or fabs(after.variance - before.variance) > 1e-9 * after.variance:
+    start_knots(&knots, &row.book.dynamics)
+    pass_knot(&knots)
+    while knots.end < row.terms.expiry:
+        time, before[0], before[1], before[2] = knots.end, after[0], after[1], larger(after[2], 0)
+        pass_knot(&knots)
+        jump = fabs(after[0] - before[0]) + fabs(after[1] - before[1])
+        if jump > least_jump or fabs(larger(after[2], 0) - before[2]) > 1e-9 * larger(after[2], 0):
             if count == most:
                 return True
             row.own_dates[row.own_date_count + count], count = time, count + 1
-        before, time = after, next_knot_of_any(dynamics, time)
     row.own_date_count += count
     return False

@@ -7,6 +7,10 @@ from fdx._kernels.book cimport SDIRK2, Book
 cdef double MOST_WORK = 2.5e8  # node updates of the fastest kernel, on one level: about a second
 cdef double MOST_STEPS = 1e7
 
+# By order: the share of the last change that is still to come.
+cdef double RICHARDSON[7]
+RICHARDSON[:] = [0, 1, 1.0 / 3, 1.0 / 7, 1.0 / 15, 1.0 / 31, 1.0 / 63]
+
 
 cdef struct Levels:
     # One quantity on the last three levels.
@@ -14,7 +18,7 @@ cdef struct Levels:
 
 
 cdef inline double extrapolated(int order, double fine, double coarse) noexcept nogil:
-    return fine + (fine - coarse) / ((1 << order) - 1)
+    return fine + (fine - coarse) * RICHARDSON[order]
 
 
 cdef inline double extrapolated_on(const Task* task, int level, double fine, double coarse) noexcept nogil:
@@ -52,7 +56,7 @@ cdef inline double spread(const Task* task, int level, bint rough, Levels levels
         return smaller(erratic, larger(3 * disagreement, change / 10))
     if task.shape.scheme == SDIRK2:  # extrapolation removes nearly all of its error
         return larger(disagreement, change / 10)
-    return larger(disagreement / 2, change / ((1 << order) - 1))
+    return larger(disagreement / 2, change * RICHARDSON[order])
 
 
 cdef inline bint is_rough(const Task* task, int level, const Reading* r) noexcept nogil:
@@ -94,8 +98,8 @@ cdef double price_error(const Task* task, int level, const Reading* r) noexcept 
 
 cdef inline double rounding(const Task* task, int level, double value) noexcept nogil:
     """Rounding in the matrices grows as the square of the nodes that diffusion crosses."""
-    cdef double nodes = task.shape.cells * fineness(task, level)
-    return 2e-16 * (100 + nodes * nodes / 30) * (fabs(value) + task.scale.size * task.row.terms.spot)
+    cdef double nodes = cells_on(task, level)
+    return 2e-16 * (100 + nodes * nodes * (1.0 / 30)) * (fabs(value) + task.scale.size * task.row.terms.spot)
 
 
 cdef inline double work_on(const Task* task, int level) noexcept nogil:
@@ -123,10 +127,18 @@ cdef inline size_t march_room(int states) noexcept nogil:
     return max(room_for(arrays_for(2, True), MOST_CELLS + 1), room_for(arrays_for(states, True), MOST_CELLS // 8 + 1))
 
 
-cdef bint can_refine(const Task* task, int level) noexcept nogil:
+cdef inline bint can_refine(const Task* task, int level) noexcept nogil:
+    """Every line gets three levels, unless its steps are past counting."""
+    if level < 2 and task.shape.kernel != PLANE and task.shape.cells <= MOST_FIRST_CELLS:
+        if <double>task.shape.steps * task.shape.intervals <= MOST_STEPS / 4:
+            return True
+    return is_affordable(task, level)
+
+
+cdef bint is_affordable(const Task* task, int level) noexcept nogil:
     """Whether the level after this one is within the limits of memory and of work."""
     cdef const Shape* shape = &task.shape
-    cdef Py_ssize_t cells = <Py_ssize_t>shape.cells * fineness(task, level + 1)
+    cdef Py_ssize_t cells = cells_on(task, level + 1)
     cdef size_t arrays = (
         arrays_for(shape.last_state - shape.first_state + 1, shape.kernel == GENERAL) + shape.jumps * JUMP_ARRAYS
     )

@@ -3,12 +3,11 @@
 from libc.math cimport fabs, sqrt
 
 from fdx._kernels.book cimport (
-    CORRELATION_SENSITIVITY, CROSS_GAMMA, DELTA, DELTA2, GAMMA, GAMMA2, GREEK_COUNT, KAPPA_SENSITIVITY,
+    CORRELATION_SENSITIVITY, CROSS_GAMMA, DELTA, DELTA2, GAMMA, GAMMA2, KAPPA_SENSITIVITY,
     SIGMA_SENSITIVITY, THETA, VEGA, VEGA2,
 )
 
 cdef enum:
-    BUMPED = GREEK_COUNT - VEGA  # how many Greeks need marches of their own
     LEVELS_FOR_GREEKS = 3  # beyond the price's. Each costs four times the last.
 
 
@@ -62,21 +61,23 @@ cdef Bump bump_for(const Task* task, int greek, double direction) noexcept nogil
     return bump_of(greek, size)
 
 
-cdef Levels greek_on_levels(const Task* task, int greek, const Reading* r, const Bumps* bumps) noexcept nogil:
-    """Bumped marches use the same grids, so that their errors cancel."""
-    cdef double found[3]
-    cdef double size = bump_for(task, greek, 1).size if greek >= VEGA else 0
-    cdef int k
-    for k in range(3):
-        if greek <= THETA:
-            found[k] = r[k].worth.delta if greek == DELTA else r[k].worth.gamma if greek == GAMMA else r[k].worth.theta
-        elif greek < VEGA:
-            found[k] = r[k].across[greek - DELTA2]
-        elif needs_wide_bumps(task):
-            found[k] = (bumps[greek - VEGA].up[k].worth.value - bumps[greek - VEGA].down[k].worth.value) / (2 * size)
-        else:
-            found[k] = (bumps[greek - VEGA].up[k].worth.value - r[k].worth.value) / size
-    return Levels(found[0], found[1], found[2])
+cdef inline Levels greek_on_levels(const Task* task, int greek, const Reading* r, const Bumps* bumps) noexcept nogil:
+    if greek == DELTA:
+        return Levels(r[0].worth.delta, r[1].worth.delta, r[2].worth.delta)
+    if greek == GAMMA:
+        return Levels(r[0].worth.gamma, r[1].worth.gamma, r[2].worth.gamma)
+    if greek == THETA:
+        return Levels(r[0].worth.theta, r[1].worth.theta, r[2].worth.theta)
+    if greek < VEGA:
+        return Levels(r[0].across[greek - DELTA2], r[1].across[greek - DELTA2], r[2].across[greek - DELTA2])
+    cdef const Bumps* own = &bumps[greek - VEGA]
+    cdef bint wide = needs_wide_bumps(task)
+    cdef const Reading* down = <const Reading*>own.down if wide else r
+    cdef double size = bump_for(task, greek, 1).size * (1 + wide)
+    return Levels(  # bumped marches use the same grids, so that their errors cancel
+        (own.up[0].worth.value - down[0].worth.value) / size, (own.up[1].worth.value - down[1].worth.value) / size,
+        (own.up[2].worth.value - down[2].worth.value) / size,
+    )
 
 
 cdef inline double natural_size(const Task* task, int greek) noexcept nogil:

@@ -10,16 +10,16 @@ cdef inline size_t room_for_rungs(const Book* book) noexcept nogil:
     return MOST_RUNGS * sizeof(Rung) if book.ladders.spots else 0
 
 
-cdef int start_ladder(Pricing* pricing, Rung* rungs, Workspace* workspace, Host* host) except -1 nogil:
+cdef int start_ladder(Pricing* pricing, Workspace* workspace, Host* host) except -1 nogil:
     """A rung that the grid cannot serve is not written. Its caller prices it on a grid of its own."""
     cdef Task* task = &pricing.task
     cdef const Book* book = task.row.book
     cdef const Ladders* ladders = &book.ladders
     cdef char* start = workspace.unused
     cdef Py_ssize_t scenario
-    cdef Rung* rung = rungs
+    cdef Rung* rung = pricing.rungs
     cdef int back
-    task.row.leg = book.legs
+    task.row.leg, pricing.ending.count = book.legs, 0
     cdef bint needs_grid = base_grid(task).cells and plan(task, workspace, host, &pricing.outcome)
     give_back(workspace, start)
     if not needs_grid:
@@ -29,7 +29,7 @@ cdef int start_ladder(Pricing* pricing, Rung* rungs, Workspace* workspace, Host*
         rung.scenario, rung.spot, rung.tol = scenario, ladders.spots[scenario], ladders.tols[scenario]
         rung.state = state_of(&task.frame, rung.spot - escrow)
         rung += fabs(rung.state) <= task.part.spread and rung.tol > 0
-    pricing.rungs, pricing.rung_count, pricing.level = rungs, rung - rungs, take_base_grid(task)
+    pricing.rung_count, pricing.level = rung - pricing.rungs, take_base_grid(task)
     while pricing.level > 2 and not can_refine(task, pricing.level - 1):
         pricing.level -= 1
     for back in range(3 if pricing.rung_count else 0):

@@ -5,10 +5,7 @@
 
 from libc.math cimport INFINITY, NAN, ceil
 
-from fdx._kernels.book cimport GREEK_COUNT, TOL_NOT_MET, UNSTABLE, VEGA, Book, Method, Outcome
-
-cdef enum:
-    MOST_SOLVES = 1 + 6 * BUMPED  # that a row has under way at once
+from fdx._kernels.book cimport TOL_NOT_MET, UNSTABLE, VEGA, Book, Method, Outcome
 
 
 cdef struct Ticket:
@@ -26,14 +23,15 @@ cdef struct Pricing:
     Rung* rungs  # of a ladder, that have yet to meet their tolerance
     int rung_count
     Pricing* next
+    Ending ending
     Outcome outcome, total  # of the current leg, and of those before it
     Reading readings[3]  # the finest level first
-    Ticket tickets[MOST_SOLVES]
-    Bumps bumps[BUMPED]
+    Ticket* tickets
+    Bumps* bumps  # for each Greek from vega on
 
 
 cdef inline void want(Pricing* pricing, int level, Bump bump, Reading* reading) noexcept nogil:
-    pricing.tickets[pricing.wanted].solve = Solve(&pricing.task, level, bump, reading, NULL, 0, 0)
+    pricing.tickets[pricing.wanted].solve = Solve(&pricing.task, level, bump, reading, &pricing.ending, NULL, 0, 0)
     pricing.wanted += 1
 
 
@@ -51,7 +49,7 @@ cdef int start_legs(Pricing* pricing, Workspace* workspace, Host* host) except -
         if needs_grid:
             if task.shape.kernel == PLANE and pricing.leg:  # its levels are dear, so it takes what earlier legs left
                 task.row.terms.tol += larger(pricing.leg * task.row.terms.tol - pricing.total.error, 0)
-            pricing.level, pricing.price_level = max(book.method.only_level - 1, 0), -1
+            pricing.level, pricing.price_level, pricing.ending.count = max(book.method.only_level - 1, 0), -1, 0
             want(pricing, pricing.level, no_bump(), pricing.readings)
             return 0
         finish_leg(pricing)
@@ -120,7 +118,7 @@ cdef void want_bumps(Pricing* pricing, int count) noexcept nogil:
     cdef const Task* task = &pricing.task
     cdef Reading* readings
     cdef int greek, back, down
-    for greek in range(VEGA, GREEK_COUNT):
+    for greek in range(VEGA, task.row.greek_count):
         for down in range(1 + needs_wide_bumps(task) if task.row.book.asked[greek] else 0):
             readings = &pricing.bumps[greek - VEGA].down[0] if down else &pricing.bumps[greek - VEGA].up[0]
             if pricing.level == pricing.price_level:

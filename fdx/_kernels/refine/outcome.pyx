@@ -1,6 +1,7 @@
 # From the readings of a leg's last levels to its price and its Greeks.
 
 from libc.math cimport INFINITY, NAN, ceil, exp, fabs, isfinite
+from libc.string cimport memset
 
 from fdx._kernels.book cimport (
     DELTA, GAMMA, GREEK_COUNT, NEGATIVE_WEIGHTS, OK, THETA, TOL_NOT_MET, UNSTABLE, VEGA, Book, Outcome,
@@ -40,7 +41,7 @@ cdef bint conclude_price(const Task* task, int level, const Reading* r, double e
     if task.limits.exercise.value > value:
         value, exercised = task.limits.exercise.value, True
     outcome.price, outcome.error = value, error + 2e-16 * (fabs(value) + fabs(row.final.constant))
-    outcome.nodes, outcome.steps, outcome.iterations = shape_on(task, level).cells + 1, r[0].steps, r[0].iterations
+    outcome.nodes, outcome.steps, outcome.iterations = cells_on(task, level) + 1, r[0].steps, r[0].iterations
     outcome.status = r[0].status if r[0].status != NEGATIVE_WEIGHTS or fixed else <int>OK
     if not outcome.status and not (isfinite(value) and (fixed or outcome.error <= row.terms.tol)):
         outcome.status = <int>TOL_NOT_MET
@@ -57,8 +58,9 @@ cdef int conclude_greeks(
     cdef double value, error, allowed
     cdef Levels levels
     cdef int greek, verdict = 0
-    for greek in range(GREEK_COUNT):
-        outcome.greeks[greek] = outcome.greek_errors[greek] = 0
+    memset(outcome.greeks, 0, sizeof(outcome.greeks))
+    memset(outcome.greek_errors, 0, sizeof(outcome.greek_errors))
+    for greek in range(task.row.greek_count):
         if greek > THETA and not (book.asked[greek] or (book.on and greek < VEGA)):
             continue
         if exercised:

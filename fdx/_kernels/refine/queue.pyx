@@ -1,29 +1,33 @@
-# Rows need different grids and different numbers of levels. Their marches wait in lines, one for each shape, and a
-# line is marched as soon as it fills a vector.
+# Rows need different grids and different numbers of levels. Their marches wait in lines, one for each shape and level,
+# and a line is marched as soon as it fills a vector.
 
+from libc.stdint cimport uint64_t
 from libc.string cimport memcmp, memset
 
-from fdx._kernels.book cimport Book, has_plane
+from fdx._kernels.book cimport VEGA, Book, has_plane
 from fdx._kernels.numerics.simd cimport LANES, flush_denormals, restore_mode
 
 cdef enum:
     MOST_ROWS = 1024  # under way at once. More fill the vectors better, and fewer stay in the cache.
+    PLANNED_TOGETHER = 32  # rows. More keep the planner's code in the cache for longer, and their tasks less long.
     ROWS_ROOM = 48 << 20  # bytes for them. One row with the most dates and events that Python allows must fit.
     OTHER_ROOM = 56 << 20  # for all that a march takes besides arrays of nodes
 
 
 cdef struct Line:
-    Shape shape
+    uint64_t size  # of its marches, as `size_of_march` gives it
     Ticket* first
+    Ticket* last
     int count
 
 cdef struct Queue:
     March march
     Room room
-    char* rows  # each is a `Pricing`, and then the room for its task
+    char* rows  # each is a `Pricing`, and then what that points to. The less room they take, the fewer pages.
+    size_t row_size
     int most_rows, rows_used, line_count
     Pricing* spare
-    bint any_full
+    Ticket* full  # the tickets of the lines that fill a vector, end to end
     Line lines[MOST_ROWS * 3]  # a row waits on three levels at most
 
 
@@ -44,10 +48,11 @@ cdef int price_book(const Book* book, void* memory) except -1 nogil:
     cdef Queue* queue = <Queue*>aligned(memory)
     cdef March* m = &queue.march
     queue.room, queue.rows, queue.spare = room_of(book), <char*>queue + rounded_up(sizeof(Queue)), NULL
-    queue.room.total += room_for_rungs(book)
-    queue.most_rows = min(<size_t>MOST_ROWS, ROWS_ROOM // (sizeof(Pricing) + queue.room.total), <size_t>book.rows)
-    queue.rows_used = queue.line_count = queue.any_full = 0
-    cdef char* start = queue.rows + rounded_up(queue.most_rows * (sizeof(Pricing) + queue.room.total))
+    queue.row_size = sizeof(Pricing) + most_solves(queue) * sizeof(Ticket) + bumped_greeks(queue) * sizeof(Bumps)
+    queue.row_size = rounded_up(queue.row_size + queue.room.total + room_for_rungs(book))
+    queue.most_rows = min(<size_t>MOST_ROWS, ROWS_ROOM // queue.row_size, <size_t>book.rows)
+    queue.rows_used, queue.line_count, queue.full = 0, 0, NULL
+    cdef char* start = queue.rows + queue.most_rows * queue.row_size
     m.book, m.workspace, m.host = book, Workspace(start), Host(book.host, flush_denormals(), 0)
     memset(m.tables.keys, 0, sizeof(m.tables.keys))
     # Called as if it could not raise, so that the clean-up below needs no GIL. The status still carries the exception.
@@ -61,17 +66,33 @@ cdef int serve_book(Queue* queue) except -1 nogil:
     cdef Py_ssize_t row
     for row in range(queue.march.book.rows):
         while not queue.spare and queue.rows_used == queue.most_rows:
-            serve(queue, cheapest_line(queue))
+            serve_next(queue)
         admit(queue, row)
-        serve_full_lines(queue)
-    while queue.line_count:
-        serve(queue, cheapest_line(queue))
+        while queue.full != NULL and row % <int>PLANNED_TOGETHER == 0:
+            serve_next(queue)
+    while queue.full != NULL or queue.line_count:
+        serve_next(queue)
     return 0
 
 
-cdef inline Rung* rungs_of(const Queue* queue, Pricing* pricing) noexcept nogil:
-    """They follow the room for its task."""
-    return <Rung*>(<char*>(pricing + 1) + queue.room.total - room_for_rungs(queue.march.book))
+cdef inline int bumped_greeks(const Queue* queue) noexcept nogil:
+    return max(queue.room.greek_count - VEGA, 0)
+
+
+cdef inline int most_solves(const Queue* queue) noexcept nogil:
+    """That a row has under way at once: three levels, or those of each bump both ways."""
+    return max(3, 1 + 6 * bumped_greeks(queue))
+
+
+cdef Pricing* new_pricing(Queue* queue) noexcept nogil:
+    cdef Pricing* pricing = <Pricing*>(queue.rows + queue.rows_used * queue.row_size)
+    pricing.tickets = <Ticket*>(pricing + 1)
+    pricing.bumps = <Bumps*>(pricing.tickets + most_solves(queue))
+    cdef char* room = <char*>(pricing.bumps + bumped_greeks(queue))
+    furnish(&pricing.task, queue.march.book, &queue.room, room)
+    pricing.rungs = <Rung*>(room + queue.room.total)
+    queue.rows_used += 1
+    return pricing
 
 
 cdef int admit(Queue* queue, Py_ssize_t index) except -1 nogil:
@@ -79,12 +100,10 @@ cdef int admit(Queue* queue, Py_ssize_t index) except -1 nogil:
     if pricing:
         queue.spare = pricing.next
     else:
-        pricing = <Pricing*>(queue.rows + queue.rows_used * (sizeof(Pricing) + queue.room.total))
-        furnish(&pricing.task, queue.march.book, &queue.room, <char*>(pricing + 1))
-        queue.rows_used += 1
+        pricing = new_pricing(queue)
     pricing.task.row.index, pricing.task.row.date_count, pricing.leg, pricing.wanted = index, 0, 0, 0
     if queue.march.book.ladders.spots:
-        start_ladder(pricing, rungs_of(queue, pricing), &queue.march.workspace, &queue.march.host)
+        start_ladder(pricing, &queue.march.workspace, &queue.march.host)
     return dispatch(queue, pricing)
 
 
@@ -105,51 +124,56 @@ cdef int dispatch(Queue* queue, Pricing* pricing) except -1 nogil:
     return 0
 
 
-cdef void enqueue(Queue* queue, Ticket* ticket) noexcept nogil:
-    cdef Shape shape = shape_on(ticket.solve.task, ticket.solve.level)
-    cdef Line* line = queue.lines
-    cdef Line* end = queue.lines + queue.line_count
-    while line < end and (line.shape.cells != shape.cells or memcmp(&line.shape, &shape, sizeof(Shape))):
-        line += 1
-    if line == end:
-        line[0] = Line(shape, NULL, 0)
-        queue.line_count += 1
+cdef inline uint64_t size_of_march(const Shape* shape, int level) noexcept nogil:
+    """The cells first. It tells most lines apart without a look at their shapes."""
+    return (<uint64_t>shape.cells << level << 32) + (<uint64_t>(shape.steps & 0xffffff) << 8) + level
+
+
+cdef inline void enqueue(Queue* queue, Ticket* ticket) noexcept nogil:
+    cdef const Shape* shape = &ticket.solve.task.shape
+    cdef uint64_t size = size_of_march(shape, ticket.solve.level)
+    cdef int k = queue.line_count - 1
+    while k >= 0 and (
+        queue.lines[k].size != size or memcmp(&queue.lines[k].first.solve.task.shape, shape, sizeof(Shape))
+    ):
+        k -= 1
+    if k < 0:
+        k, queue.line_count = queue.line_count, queue.line_count + 1
+        queue.lines[k] = Line(size, NULL, ticket, 0)
+    cdef Line* line = &queue.lines[k]
     ticket.next, line.first = line.first, ticket
     line.count += 1
-    queue.any_full |= line.count >= LANES
+    if line.count == LANES or shape.kernel == PLANE:  # a plane's own lines fill the vectors
+        line.last.next, queue.full = queue.full, line.first
+        close_line(queue, line)
 
 
-cdef int serve_full_lines(Queue* queue) except -1 nogil:
-    cdef int k
-    while queue.any_full:
-        queue.any_full = False
-        for k in range(queue.line_count - 1, -1, -1):
-            while k < queue.line_count and queue.lines[k].count >= LANES:
-                serve(queue, &queue.lines[k])
-    return 0
+cdef inline void close_line(Queue* queue, Line* line) noexcept nogil:
+    queue.line_count -= 1
+    line[0] = queue.lines[queue.line_count]
 
 
-cdef Line* cheapest_line(Queue* queue) noexcept nogil:
-    """Its solves go on to finer levels, where they help to fill dearer lines."""
+cdef Ticket* cheapest_line(Queue* queue) noexcept nogil:
+    """Close it, and return its tickets. They go on to finer levels, where they help to fill dearer lines."""
     cdef Line* best = queue.lines
     cdef int k
     for k in range(1, queue.line_count):
-        if queue.lines[k].shape.cells < best.shape.cells:
+        if queue.lines[k].size < best.size:
             best = &queue.lines[k]
-    return best
+    cdef Ticket* first = best.first
+    close_line(queue, best)
+    return first
 
 
-cdef int serve(Queue* queue, Line* line) except -1 nogil:
+cdef int serve_next(Queue* queue) except -1 nogil:
     cdef Pricing* served[LANES]
-    cdef bint plane = line.shape.kernel == PLANE  # its own lines fill the vectors
-    cdef int lanes = 1 if plane else min(line.count, LANES), i
-    for i in range(lanes):
-        queue.march.solves[i], served[i] = &line.first.solve, <Pricing*>line.first.pricing
-        line.first = line.first.next
-    line.count -= lanes
-    if not line.count:
-        queue.line_count -= 1
-        line[0] = queue.lines[queue.line_count]
+    cdef Ticket* ticket = queue.full if queue.full != NULL else cheapest_line(queue)
+    cdef bint plane = ticket.solve.task.shape.kernel == PLANE
+    cdef int lanes = 0, i
+    while ticket != NULL and lanes < (1 if plane else LANES):
+        queue.march.solves[lanes], served[lanes] = &ticket.solve, <Pricing*>ticket.pricing
+        ticket, lanes = ticket.next, lanes + 1
+    queue.full = ticket
     if plane:
         march_plane(&queue.march)
     else:

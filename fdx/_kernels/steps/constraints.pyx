@@ -1,10 +1,12 @@
 # Continuous events, as a step kernel meets them. A payment pins the values in its region, a holder's choice is a floor,
 # an issuer's choice is a cap, and a decay is an extra discount.
 
-from libc.math cimport ceil, fabs, floor
+from libc.math cimport fabs, floor
 
 from fdx._kernels.book cimport DECAY, END, HOLDER, ISSUER, PAY, RESET, Clause, EventTerms, Leg, Piecewise
-from fdx._kernels.numerics.simd cimport LANES, if_less, lane, madd, set_lane, splat, vec, vmax, vmin
+from fdx._kernels.numerics.simd cimport (
+    LANES, greatest_lane, if_less, lane, least_lane, madd, set_lane, splat, vceil, vec, vfloor, vmax, vmin,
+)
 
 cdef extern from *:
     """
@@ -88,7 +90,8 @@ cdef void place_constraint(Constraint* item, const Grid* grid, int date, vec tim
     cdef const Task* task
     cdef const Event* event
     cdef EventTerms terms
-    cdef Span region, nodes = Span(1e9, -1e9)
+    cdef Span region
+    cdef vec low, high, running
     cdef int i
     for i in range(LANES):
         task = grid.tasks[i]
@@ -97,13 +100,13 @@ cdef void place_constraint(Constraint* item, const Grid* grid, int date, vec tim
         if level_moves(item.clause):
             terms = terms_at(event, within_interval(&task.row, date, lane(time, i)))
             region = region_of(&task.frame, &terms)
-        region = Span(position_of(grid, i, region.low), position_of(grid, i, region.high))
-        region = region if runs_in(event, date) else Span(2e9, -2e9)
-        set_lane(&item.positions[0], i, region.low)
-        set_lane(&item.positions[1], i, region.high)
-        set_lane(&item.first, i, ceil(region.low))
-        set_lane(&item.last, i, floor(region.high))
-        nodes = Span(smaller(nodes.low, region.low), larger(nodes.high, region.high))
+        set_lane(&low, i, region.low)
+        set_lane(&high, i, region.high)
+        set_lane(&running, i, runs_in(event, date))
+    low = item.positions[0] = if_less(splat(0), running, positions_now(grid, low), splat(2e9))
+    high = item.positions[1] = if_less(splat(0), running, positions_now(grid, high), splat(-2e9))
+    item.first, item.last = vceil(low), vfloor(high)
+    cdef Span nodes = Span(least_lane(low), greatest_lane(high))
     item.running = nodes.low <= nodes.high
     item.start, item.stop = <Py_ssize_t>clamp(nodes.low, 0, grid.n), <Py_ssize_t>clamp(nodes.high + 1, 0, grid.n)
 

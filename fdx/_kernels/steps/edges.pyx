@@ -4,35 +4,62 @@ from fdx._kernels.book cimport EXPLICIT, HOLDER, PAY
 from fdx._kernels.numerics.simd cimport if_less, madd, splat, vec, vexp, vmax, vmin
 
 
-cdef inline vec grown(const Stage* stage, vec first, vec inverse, vec u0, vec u1, vec u2) noexcept nogil:
-    return madd(splat(stage.weights[2]), u2, madd(splat(stage.weights[1]), u1, first * u0)) * inverse
+cdef struct Growth:
+    # Of one term of an edge's value in a stage: the weights of its three latest values.
+    vec weights[3]
 
 
-cdef inline void advance_edges(
+cdef inline Growth growth_of(const Stage* stage, vec gain, vec inverse) noexcept nogil:
+    cdef Growth growth
+    growth.weights[0], growth.weights[1] = (stage.weights[0] + gain) * inverse, stage.weights[1] * inverse
+    growth.weights[2] = stage.weights[2] * inverse
+    return growth
+
+
+cdef inline vec grown(const Growth* growth, vec u0, vec u1, vec u2) noexcept nogil:
+    return madd(growth.weights[2], u2, madd(growth.weights[1], u1, growth.weights[0] * u0))
+
+
+cdef inline void find_growths(
+    const Equation* equation, const Stage* stage, vec decay, Growth* flat, Growth* sloped
+) noexcept nogil:
+    cdef vec implicit = -stage.implicit * equation.length, explicit = stage.explicit * equation.length
+    cdef vec flat_rate = equation.flat_rate - decay, sloped_rate = equation.sloped_rate - decay
+    cdef vec flat_scale = madd(implicit, flat_rate, splat(1)), sloped_scale = madd(implicit, sloped_rate, splat(1))
+    cdef vec both = splat(1) / (flat_scale * sloped_scale)
+    flat[0] = growth_of(stage, explicit * flat_rate, sloped_scale * both)
+    sloped[0] = growth_of(stage, explicit * sloped_rate, flat_scale * both)
+
+
+cdef inline void grow_edge(Layer* layer, int side, const Growth* flat, const Growth* sloped) noexcept nogil:
+    cdef const Level* latest = layer.levels[0]
+    cdef const Level* earlier = layer.levels[1]
+    cdef Level* new = layer.levels[2]
+    new.flat[side] = grown(flat, latest.flat[side], earlier.flat[side], new.flat[side])
+    new.sloped[side] = grown(sloped, latest.sloped[side], earlier.sloped[side], new.sloped[side])
+
+
+cdef inline void advance_edges(const Equation* equation, const Stage* stage, Layer* layer) noexcept nogil:
+    """Fill in the edges of the level that this stage makes. They take the scheme's own steps, so they disturb nothing,
+    even in stages that stand for no particular time."""
+    cdef Growth flat, sloped
+    find_growths(equation, stage, splat(0), &flat, &sloped)
+    grow_edge(layer, 0, &flat, &sloped)
+    grow_edge(layer, 1, &flat, &sloped)
+
+
+cdef void advance_decaying_edges(
     const Grid* grid, const Equation* equation, const Stage* stage, const vec* decay, Layer* layer
 ) noexcept nogil:
-    """Fill in the edges of the level that this stage makes. They take the scheme's own steps, so they disturb nothing,
-    even in stages that stand for no particular time. `decay` may be NULL."""
-    cdef Level** old = layer.levels
-    cdef Level* new = old[2]
-    cdef vec flat_rate, sloped_rate, flat_first, sloped_first, flat_inverse, sloped_inverse, both, rate
-    cdef vec implicit = stage.implicit * equation.length, explicit = stage.explicit * equation.length
+    cdef Growth flat, sloped
+    cdef vec rate, step = stage.explicit * equation.length
     cdef int side
     for side in range(2):
-        if side == 0 or decay:
-            rate = decay[inward(grid, side, 0)] if decay else splat(0)
-            if decay and grid.shape.scheme == EXPLICIT:
-                rate = (1 - vexp(-rate * explicit)) / explicit
-            flat_rate, sloped_rate = equation.flat_rate - rate, equation.sloped_rate - rate
-            flat_first = stage.weights[0] + explicit * flat_rate
-            sloped_first = stage.weights[0] + explicit * sloped_rate
-            flat_inverse, sloped_inverse = 1 - implicit * sloped_rate, 1 - implicit * flat_rate
-            both = splat(1) / (flat_inverse * sloped_inverse)
-            flat_inverse, sloped_inverse = flat_inverse * both, sloped_inverse * both
-        new.flat[side] = grown(stage, flat_first, flat_inverse, old[0].flat[side], old[1].flat[side], new.flat[side])
-        new.sloped[side] = grown(
-            stage, sloped_first, sloped_inverse, old[0].sloped[side], old[1].sloped[side], new.sloped[side]
-        )
+        rate = decay[inward(grid, side, 0)]
+        if grid.shape.scheme == EXPLICIT:
+            rate = (1 - vexp(-rate * step)) / step
+        find_growths(equation, stage, rate, &flat, &sloped)
+        grow_edge(layer, side, &flat, &sloped)
 
 
 cdef inline vec edge_value(const Level* level, int side) noexcept nogil:

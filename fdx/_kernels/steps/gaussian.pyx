@@ -17,6 +17,7 @@ cdef struct Gaussian:
     vec* padded  # a level's values, with the linear ones beyond each edge
     vec deviations  # at which the weights are cut off
     vec flat_growth, sloped_growth
+    vec ratios[2]  # of X, from a node to the next one down, and up
 
 
 cdef void take_gaussian(Gaussian* gaussian, const Grid* grid, Workspace* workspace) noexcept nogil:
@@ -24,6 +25,7 @@ cdef void take_gaussian(Gaussian* gaussian, const Grid* grid, Workspace* workspa
     gaussian.most = WIDEST_STENCIL * grid.n
     gaussian.weights = take(workspace, 2 * gaussian.most + 1) + gaussian.most
     gaussian.padded = take(workspace, 2 * gaussian.most + grid.n) + gaussian.most
+    gaussian.ratios[0], gaussian.ratios[1] = grid.spots[0] / grid.spots[1], grid.spots[1] / grid.spots[0]
     for i in range(LANES):
         set_lane(&gaussian.deviations, i, stencil_reach(grid.tasks[i]))
 
@@ -78,20 +80,48 @@ cdef void lay_gaussian(Gaussian* gaussian, const Grid* grid, const Equation* equ
 
 cdef void step_gaussian(const Gaussian* gaussian, const Grid* grid, Level* level) noexcept nogil:
     """In place."""
-    cdef vec* padded = gaussian.padded
-    cdef vec ratio = grid.spots[1] / grid.spots[0], shrink = grid.spots[0] / grid.spots[1], sloped = level.sloped[0]
-    cdef Py_ssize_t j, n = grid.n
     cdef int side
+    if grid.lanes == 1:
+        spread_first_lane(gaussian, grid, level)
+    else:
+        spread_lanes(gaussian, grid, level)
+    for side in range(2):
+        level.flat[side] *= gaussian.flat_growth
+        level.sloped[side] *= gaussian.sloped_growth
+
+
+cdef inline void spread_lanes(const Gaussian* gaussian, const Grid* grid, Level* level) noexcept nogil:
+    cdef vec* padded = gaussian.padded
+    cdef vec sloped = level.sloped[0]
+    cdef Py_ssize_t j, n = grid.n
     for j in range(-1, gaussian.lowest - 1, -1):
-        sloped *= shrink
+        sloped *= gaussian.ratios[0]
         padded[j] = level.flat[0] + sloped
     for j in range(n):
         padded[j] = level.values[j]
     sloped = level.sloped[1]
     for j in range(n, n + gaussian.highest):
-        sloped *= ratio
+        sloped *= gaussian.ratios[1]
         padded[j] = level.flat[1] + sloped
     convolve(gaussian.weights, gaussian.lowest, gaussian.highest, padded, level.values, n, False)
-    for side in range(2):
-        level.flat[side] *= gaussian.flat_growth
-        level.sloped[side] *= gaussian.sloped_growth
+
+
+cdef inline void spread_first_lane(const Gaussian* gaussian, const Grid* grid, Level* level) noexcept nogil:
+    """To the same bits. One lane leaves most of `padded` free, for the sums."""
+    cdef double* sums = <double*>(gaussian.padded - gaussian.most)
+    cdef double* padded = <double*>gaussian.padded
+    cdef vec* values = level.values
+    cdef double flat = lane(level.flat[0], 0), sloped = lane(level.sloped[0], 0), ratio = lane(gaussian.ratios[0], 0)
+    cdef Py_ssize_t j, n = grid.n
+    for j in range(-1, gaussian.lowest - 1, -1):
+        sloped *= ratio
+        padded[j] = flat + sloped
+    for j in range(n):
+        padded[j] = at(values, j, 0)[0]
+    flat, sloped, ratio = lane(level.flat[1], 0), lane(level.sloped[1], 0), lane(gaussian.ratios[1], 0)
+    for j in range(n, n + gaussian.highest):
+        sloped *= ratio
+        padded[j] = flat + sloped
+    convolve_first_lane(gaussian.weights, gaussian.lowest, gaussian.highest, padded, sums, n)
+    for j in range(n):
+        values[j] = splat(sums[j])

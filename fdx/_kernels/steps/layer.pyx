@@ -51,6 +51,17 @@ cdef inline void copy_level(const Level* source, Level* target, Py_ssize_t n) no
         values[j] = source.values[j]
 
 
+cdef inline void repeat_latest(Layer* layer, Py_ssize_t n) noexcept nogil:
+    cdef const vec* latest = layer.levels[0].values
+    cdef vec* earlier = layer.levels[1].values
+    cdef vec* oldest = layer.levels[2].values
+    cdef Py_ssize_t j
+    copy_level(layer.levels[0], layer.levels[1], 0)
+    copy_level(layer.levels[0], layer.levels[2], 0)
+    for j in range(n):
+        earlier[j] = oldest[j] = latest[j]
+
+
 cdef inline vec mixed(const vec* weights, const vec* u0, const vec* u1, const vec* u2, Py_ssize_t j) noexcept nogil:
     """A stage's sum of the latest results at a node. `u2` may be NULL."""
     cdef vec sum = madd(weights[1], u1[j], weights[0] * u0[j])

@@ -1,17 +1,63 @@
 # The fast path for an American put, and for whatever the planner has made one.
 
 from fdx._kernels.numerics.simd cimport (
-    any_lane, gather, if_equal, if_less, less, madd, splat, vabs, vec, vlog, vmax, vmin, vround, vsqrt,
+    any_lane, gather, if_less, less, madd, pick, places, places_at, put, splat, step_up_unless_less, vabs, vec, vlog,
+    vmax, vmin, vround, vsqrt,
 )
 
 
+cdef struct Factors:
+    # What a stage divides by. They are found during the stage before, which then hides the wait for them.
+    double implicit  # of that stage, or 0
+    vec pivot, flat, sloped  # reciprocals, for the inner nodes and for the two terms of an edge
+
 cdef struct Floor:
+    Factors factors
     vec constant, slope  # the constant is -UNBOUND on a lane that has no floor now
     vec rise[2]  # as in `Constraint`
     const vec* source  # what jumps and default add to the equation at each node, or NULL
     Py_ssize_t top  # from this node up, the floor is far below zero on every lane. It is odd, or the edge.
     vec boundary  # X at the exercise boundary, a step ago
     vec shrink, per_variance  # exp(-h), and h^2 over the variance
+    vec income[2]  # the interest that exercise earns, times that: a constant, and a slope in X
+    vec most_income  # half the floor's change across a cell, over X
+
+cdef struct Threshold:
+    # The least that an eliminated value must be, for its node to be free.
+    vec constant, slope
+
+cdef struct Sweep:
+    # Forms a stage's right-hand side, from the top down.
+    const vec* latest
+    const vec* earlier
+    const vec* oldest
+    vec weights[3]
+    vec lower, upper  # of the mass, over its diagonal
+    vec above, here  # the sums at the node above, and at this one
+
+
+cdef inline void start_sweep(
+    Sweep* sweep, const Uniform* uniform, const Stage* stage, vec pivot, const Layer* layer
+) noexcept nogil:
+    cdef vec scale = pivot * uniform.row.mass.diagonal
+    sweep.latest, sweep.earlier, sweep.oldest = layer.levels[0].values, layer.levels[1].values, layer.levels[2].values
+    sweep.weights[0], sweep.weights[1] = stage.weights[0] * scale, stage.weights[1] * scale
+    sweep.weights[2], sweep.lower, sweep.upper = stage.weights[2] * scale, uniform.mass_lower, uniform.mass_upper
+
+
+cdef inline vec summed(const Sweep* sweep, Py_ssize_t j) noexcept nogil:
+    cdef vec total = madd(sweep.weights[1], sweep.earlier[j], sweep.weights[0] * sweep.latest[j])
+    return madd(sweep.weights[2], sweep.oldest[j], total)
+
+
+cdef inline vec right_side(Sweep* sweep, Py_ssize_t j) noexcept nogil:
+    cdef vec below = summed(sweep, j - 1), side = madd(sweep.lower, below, madd(sweep.upper, sweep.above, sweep.here))
+    sweep.above, sweep.here = sweep.here, below
+    return side
+
+
+cdef inline vec threshold_at(Threshold threshold, vec spot) noexcept nogil:
+    return madd(threshold.slope, spot, threshold.constant)
 
 
 cdef inline void read_floor(Floor* floor, const Constraints* constraints) noexcept nogil:
@@ -34,82 +80,127 @@ cdef inline Py_ssize_t top_of_floor(const Floor* floor, const Grid* grid) noexce
     return j
 
 
-cdef inline void floor_edges(const Floor* floor, const Grid* grid, Level* level) noexcept nogil:
-    cdef vec sloped, value
-    cdef int side
-    for side in range(2):
-        sloped, value = floor.slope * grid.spots[inward(grid, side, 0)], edge_value(level, side)
-        level.flat[side] = if_less(value, floor.constant + sloped, floor.constant, level.flat[side])
-        level.sloped[side] = if_less(value, floor.constant + sloped, sloped, level.sloped[side])
+cdef inline void find_income(Floor* floor, const Equation* equation, const Grid* grid) noexcept nogil:
+    floor.per_variance = grid.step * grid.step / vmax(2 * equation.half_variance, splat(1e-200))
+    floor.income[0] = (equation.rate * floor.constant - floor.rise[0]) * floor.per_variance
+    floor.income[1] = (equation.rate - equation.carry - equation.velocity) * floor.slope - floor.rise[1]
+    floor.income[1], floor.most_income = floor.income[1] * floor.per_variance, 0.5 * vabs(floor.slope) * grid.step
+
+
+cdef inline void find_factors(
+    Factors* factors, const Uniform* uniform, const Equation* equation, double implicit
+) noexcept nogil:
+    cdef vec step = implicit * equation.length
+    cdef Weights row = implicit_row(&uniform.row, step, equation.rate)
+    cdef vec pivot = row.diagonal + vsqrt(madd(-4 * row.lower, row.upper, row.diagonal * row.diagonal))
+    cdef vec flat = madd(-step, equation.flat_rate, splat(1)), sloped = madd(-step, equation.sloped_rate, splat(1))
+    cdef vec inverse = splat(1) / (flat * sloped * pivot)
+    factors.implicit, factors.pivot = implicit, 2 * flat * sloped * inverse
+    factors.flat, factors.sloped = sloped * pivot * inverse, flat * pivot * inverse
+
+
+cdef inline void step_edge(
+    const Floor* floor, vec spot, int side, const Growth* flat, const Growth* sloped, Layer* layer
+) noexcept nogil:
+    cdef Level* level = layer.levels[2]
+    grow_edge(layer, side, flat, sloped)
+    cdef vec rising = floor.slope * spot, value = edge_value(level, side)
+    level.flat[side] = if_less(value, floor.constant + rising, floor.constant, level.flat[side])
+    level.sloped[side] = if_less(value, floor.constant + rising, rising, level.sloped[side])
+
+
+cdef inline places eliminate_above_floor(
+    Sweep* sweep, vec up, vec y, const vec* spots, Threshold threshold, Py_ssize_t top, Py_ssize_t n, vec* out
+) noexcept nogil:
+    """Down from the last row's `y`, two nodes a turn. Returns the first free nodes, by counting the others."""
+    cdef places first = places_at(1)
+    cdef Py_ssize_t j, odd = (n - 1 - top) & 1
+    sweep.above, sweep.here = summed(sweep, n - 1), summed(sweep, n - 2)
+    if odd:
+        y = out[n - 2] = madd(up, y, right_side(sweep, n - 2))
+    for j in range(n - 2 - odd, top, -2):
+        y = out[j] = madd(up, y, right_side(sweep, j))
+        y = out[j - 1] = madd(up, y, right_side(sweep, j - 1))
+    for j in range(top - 1, 1, -2):
+        y = out[j] = madd(up, y, right_side(sweep, j))
+        first = step_up_unless_less(first, threshold_at(threshold, spots[j]), y)
+        y = out[j - 1] = madd(up, y, right_side(sweep, j - 1))
+        first = step_up_unless_less(first, threshold_at(threshold, spots[j - 1]), y)
+    if not top & 1:
+        y = out[1] = madd(up, y, right_side(sweep, 1))
+        first = step_up_unless_less(first, threshold_at(threshold, spots[1]), y)
+    return first
+
+
+cdef inline void substitute_above_floor(
+    vec down, const vec* spots, Threshold threshold, Py_ssize_t top, Py_ssize_t n, vec* out
+) noexcept nogil:
+    """Two nodes at a time, which halves the chain of multiply-adds. The second may be the edge."""
+    cdef vec u = out[0], here, above
+    cdef Py_ssize_t j
+    for j in range(1, top, 2):
+        here = vmax(threshold_at(threshold, spots[j]), out[j])
+        above = vmax(threshold_at(threshold, spots[j + 1]), out[j + 1])
+        out[j] = madd(down, u, here)
+        u = out[j + 1] = madd(down * down, u, madd(down, here, above))
+    for j in range(top, n - 1, 2):
+        here = out[j]
+        out[j] = madd(down, u, here)
+        u = out[j + 1] = madd(down * down, u, madd(down, here, out[j + 1]))
 
 
 cdef void step_with_floor(
-    const Uniform* uniform, const Grid* grid, const Equation* equation, const Stage* stage, Floor* floor, vec in_force,
-    Layer* layer,
+    const Uniform* uniform, const Grid* grid, const Equation* equation, const Stage* stage, double next_implicit,
+    Floor* floor, vec in_force, Layer* layer,
 ) noexcept nogil:
     """Brennan and Schwartz's sweep for a put, with the exercise boundary placed between the nodes by `contact`.
 
     Away from the edges the pivots settle to a constant, which is used throughout. Elimination then gives
     u[j] = y[j] + down u[j - 1]. The floor g obeys the same with G = g[j] - down g[j - 1], so exercise is y < G.
+    `next_implicit` is that of the next stage if nothing else will have changed by then, and else 0.
     """
-    cdef const vec* u0 = layer.levels[0].values
-    cdef const vec* u1 = layer.levels[1].values
     cdef const vec* spots = grid.spots
     cdef Level* new = layer.levels[2]
     cdef vec* out = new.values
-    cdef Py_ssize_t j, n = grid.n
+    cdef Py_ssize_t n = grid.n, top = floor.top
     cdef vec implicit = stage.implicit * equation.length
-    cdef Weights row = implicit_row(&uniform.row, implicit, equation.rate), mass = uniform.row.mass
-    cdef vec root = vsqrt(madd(-4 * row.lower, row.upper, row.diagonal * row.diagonal))
-    cdef vec pivot = splat(2) / (row.diagonal + root), down = -row.lower * pivot, up = -row.upper * pivot
-    cdef vec mass_lower = uniform.mass_lower, mass_upper = uniform.mass_upper
-    cdef vec weights[3]
-    for j in range(3):
-        weights[j] = stage.weights[j] * pivot * mass.diagonal
+    cdef Weights row = implicit_row(&uniform.row, implicit, equation.rate)
+    if floor.factors.implicit != stage.implicit:
+        find_factors(&floor.factors, uniform, equation, stage.implicit)
+    cdef Growth flat = growth_of(stage, splat(0), floor.factors.flat)
+    cdef Growth sloped = growth_of(stage, splat(0), floor.factors.sloped)
+    step_edge(floor, spots[0], 0, &flat, &sloped, layer)
+    step_edge(floor, spots[n - 1], 1, &flat, &sloped, layer)
 
-    cdef vec tilt = madd(-down, floor.shrink, splat(1))
-    cdef vec constant = if_less(splat(0), in_force, floor.constant * (1 - down), splat(-UNBOUND))
+    cdef vec pivot = floor.factors.pivot, down = -row.lower * pivot, tilt = madd(-down, floor.shrink, splat(1))
     cdef vec pull = pivot * implicit * uniform.row.spatial.lower
-    cdef vec lowered = constant - pull * curvature(floor, equation, grid, floor.boundary)
-    cdef vec gradient = floor.slope * tilt, first = splat(0), first_y = splat(0), below, threshold, x
-    cdef vec above = mixed(weights, u0, u1, out, n - 1), here = mixed(weights, u0, u1, out, n - 2)
+    cdef Threshold exact, lowered
+    exact.constant = if_less(splat(0), in_force, floor.constant * (1 - down), splat(-UNBOUND))
+    lowered.constant = exact.constant - pull * curvature(floor, grid, floor.boundary)
+    exact.slope = lowered.slope = floor.slope * tilt
+    cdef Sweep sweep
+    start_sweep(&sweep, uniform, stage, pivot, layer)
     cdef vec y = madd(new.sloped[1], tilt, new.flat[1] * (1 - down))
-    cdef Py_ssize_t top = floor.top
-    for j in range(n - 2, top - 1, -1):
-        below = mixed(weights, u0, u1, out, j - 1)
-        y = out[j] = madd(up, y, madd(mass_lower, below, madd(mass_upper, above, here)))
-        above, here = here, below
-    for j in range(top - 1, 0, -1):
-        below, x = mixed(weights, u0, u1, out, j - 1), spots[j]
-        y = out[j] = madd(up, y, madd(mass_lower, below, madd(mass_upper, above, here)))
-        threshold = madd(gradient, x, lowered)
-        first, first_y = if_less(threshold, y, x, first), if_less(threshold, y, y, first_y)
-        above, here = here, below
+    cdef places first = eliminate_above_floor(&sweep, -row.upper * pivot, y, spots, lowered, top, n, out)
 
-    threshold = madd(gradient, first, constant)
-    x = curvature(floor, equation, grid, first)
-    first_y = if_less(first_y - threshold, x, threshold + contact(first_y - threshold, x, pull), first_y)
-    floor.boundary = first
-    y = out[0] = edge_value(new, 0)
-    for j in range(1, top, 2):  # two nodes at a time. The second may be the edge, which is set last.
-        here = if_equal(spots[j], first, first_y, vmax(out[j], madd(gradient, spots[j], constant)))
-        above = if_equal(spots[j + 1], first, first_y, vmax(out[j + 1], madd(gradient, spots[j + 1], constant)))
-        out[j] = madd(down, y, here)
-        y = out[j + 1] = madd(down * down, y, madd(down, here, above))
-    for j in range(top, n - 1, 2):
-        here = out[j]
-        out[j] = madd(down, y, here)
-        y = out[j + 1] = madd(down * down, y, madd(down, here, out[j + 1]))
+    y, floor.boundary = pick(out, first), pick(spots, first)
+    cdef vec least = threshold_at(exact, floor.boundary), size = curvature(floor, grid, floor.boundary)
+    put(out, first, if_less(y - least, size, least + contact(y - least, size, pull), y))
+    if next_implicit:
+        find_factors(&floor.factors, uniform, equation, next_implicit)
+    out[0] = edge_value(new, 0)
+    substitute_above_floor(down, spots, exact, top, n, out)
     out[n - 1] = edge_value(new, 1)
 
 
-cdef inline vec curvature(const Floor* floor, const Equation* equation, const Grid* grid, vec state) noexcept nogil:
-    """The `size` of `contact`: the interest that exercise earns at X, times h^2 over the variance. It cannot exceed the
-    floor's own change."""
-    cdef vec income = (equation.rate - equation.carry - equation.velocity) * floor.slope - floor.rise[1]
-    income = madd(income, state, equation.rate * floor.constant - floor.rise[0])
-    cdef vec node
+cdef inline vec curvature(const Floor* floor, const Grid* grid, vec state) noexcept nogil:
+    """The `size` of `contact` at X. It cannot exceed the floor's own change."""
+    cdef vec income = madd(floor.income[1], state, floor.income[0])
     if floor.source:
-        node = vround(vlog(vmax(state, grid.spots[0]) / grid.spots[0]) / grid.step)
-        income -= gather(floor.source, vmin(node, splat(grid.n - 1)))
-    return vmax(vmin(income * floor.per_variance, 0.5 * vabs(floor.slope * state) * grid.step), splat(1e-100))
+        income -= source_at(floor, grid, state)
+    return vmax(vmin(income, floor.most_income * state), splat(1e-100))
+
+
+cdef vec source_at(const Floor* floor, const Grid* grid, vec state) noexcept nogil:
+    cdef vec node = vround(vlog(vmax(state, grid.spots[0]) / grid.spots[0]) / grid.step)
+    return gather(floor.source, vmin(node, splat(grid.n - 1))) * floor.per_variance
