@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import compress
 from typing import Any, ClassVar
 
@@ -12,6 +14,14 @@ from numpy.typing import ArrayLike, NDArray
 from fdx._arguments import Array, Column, TimeLike, distinct, numbers, sequence
 from fdx._breaks import find_breaks
 from fdx._terms import Terms, cached, holds_dates
+
+
+@dataclass(frozen=True)
+class Integral:
+    """Of a rate or a variance, from today to each of `times`. The first time is today."""
+
+    times: Array
+    totals: Array
 
 
 class Curve(Terms):
@@ -27,11 +37,20 @@ class Curve(Terms):
         """The rate, or the variance, on each interval."""
         raise NotImplementedError
 
+    @cached
+    def _integral(self) -> Integral:
+        times = np.array((0.0, *self.times))
+        return Integral(times, np.concatenate(((0.0,), np.cumsum(self._forwards() * np.diff(times)))))
+
     def _total(self, time: Column) -> Column:
         """Their integral from today to `time`."""
-        knots, forwards = np.array((0.0, *self.times)), self._forwards()
-        totals = np.cumsum((0.0, *(forwards * np.diff(knots))))
-        return np.interp(time, knots, totals) + np.maximum(time - knots[-1], 0) * forwards[-1]
+        knots, totals = self._integral.times, self._integral.totals
+        if type(time) is float and time >= 0:  # NumPy would take as long as the price
+            k = min(bisect_right(self.times, time), len(self.times) - 1)
+            forward = (totals.item(k + 1) - totals.item(k)) / (knots.item(k + 1) - knots.item(k))
+            return totals.item(k) + forward * (time - knots.item(k))
+        last = (totals[-1] - totals[-2]) / (knots[-1] - knots[-2])
+        return np.interp(time, knots, totals) + np.maximum(time - knots[-1], 0) * last
 
     def _forward_at(self, times: Column) -> Column:
         """On a knot, that of the interval after it."""
@@ -105,6 +124,11 @@ class RateCurve(Curve):
 
     def _forwards(self) -> Array:
         return self._between(self.zero_rates)
+
+    @cached
+    def _farthest_rate(self) -> float:
+        """From zero."""
+        return max(self.zero_rates, key=abs)
 
 
 class _DiscountCurve(RateCurve):

@@ -7,18 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdx._arguments import Array, Column
-from fdx._curves import Curve, LocalVol, RateCurve, VolCurve, _VolTable
+from fdx._curves import Integral, LocalVol, RateCurve, VolCurve, _VolTable
 from fdx._market import Market
 from fdx._models import Heston, Jumps
 from fdx._two_asset_market import TwoAssetMarket
-
-
-@dataclass(frozen=True)
-class Integral:
-    """Of a rate or a variance, from today to each of `times`. The first time is today."""
-
-    times: Array
-    totals: Array
 
 
 @dataclass(frozen=True)
@@ -78,11 +70,11 @@ def dynamics_of(market: Market) -> Dynamics:
     if type(vol) is type(rate) is type(div_yield) is float and market.jumps is None and not market._defaults:
         return dynamics
     if isinstance(rate, RateCurve):
-        dynamics.rate, dynamics.rate_curve = 0.0, _integral(rate)
+        dynamics.rate, dynamics.rate_curve = 0.0, rate._integral
     if isinstance(div_yield, RateCurve):
-        dynamics.div_yield, dynamics.yield_curve = 0.0, _integral(div_yield)
+        dynamics.div_yield, dynamics.yield_curve = 0.0, div_yield._integral
     if isinstance(vol, VolCurve):
-        dynamics.vol, dynamics.variance_curve = 0.0, _integral(vol)
+        dynamics.vol, dynamics.variance_curve = 0.0, vol._integral
         times = dynamics.variance_curve.times
         dynamics.vol_slope_curve = Integral(times, 2 * times * np.array((0.0, *vol.implied_vols)))
     elif isinstance(vol, LocalVol) and isinstance(vol.function, _VolTable):
@@ -93,7 +85,7 @@ def dynamics_of(market: Market) -> Dynamics:
         dynamics.vol, dynamics.heston = 0.0, vol
     dynamics.jumps, hazard = market.jumps, market.hazard
     if isinstance(hazard, RateCurve):
-        dynamics.hazard, dynamics.hazard_curve = 0.0, _integral(hazard)
+        dynamics.hazard, dynamics.hazard_curve = 0.0, hazard._integral
         dynamics.rate_curve = _sum(rate, hazard) if isinstance(rate, RateCurve) else dynamics.hazard_curve
     elif market._defaults:
         dynamics.hazard = hazard
@@ -108,14 +100,6 @@ def dynamics_of_two(market: TwoAssetMarket, on: str, weights: tuple[Column, Colu
 def _sum(one: RateCurve, other: RateCurve) -> Integral:
     times = np.union1d((0.0, *one.times), other.times)
     return Integral(times, one._total(times) + other._total(times))
-
-
-def _integral(curve: Curve) -> Integral:
-    if "_integral" not in vars(curve):
-        times = np.array((0.0, *curve.times))
-        vars(curve)["_integral"] = Integral(times, np.cumsum((0.0, *(curve._forwards() * np.diff(times)))))
-    integral: Integral = vars(curve)["_integral"]
-    return integral
 
 
 def _grid(table: _VolTable) -> VolGrid:

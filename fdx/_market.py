@@ -13,7 +13,7 @@ from fdx._arguments import Array, Column, DateLike, DatesLike, numbers, word
 from fdx._curves import LocalVol, RateCurve, VolCurve, accrued
 from fdx._dividends import Dividends, read_dividends
 from fdx._models import Heston, Jumps, Kou, Merton
-from fdx._terms import Rule, Terms, finite, not_negative, over_life, positive
+from fdx._terms import LARGEST, Rule, Terms, finite, not_negative, over_life, positive
 from fdx._today import TODAY_FIELDS, HasToday
 
 DIVIDEND_MODELS = ("cash", "escrowed", "proportional")
@@ -120,8 +120,9 @@ class Market(HasToday):
             total = accrued(self.hazard, expiry) + accrued(self.rate, expiry)
             yield from over_life("hazard (with rate, times expiry)", total, total <= 50, "at most 50", expiry)
         for time, amount in self.dividends:
-            yield not_negative("dividends (time)", time)
-            yield not_negative("dividends (amount)", amount)
+            if not (type(time) is type(amount) is float and 0 <= time < LARGEST and 0 <= amount < LARGEST):
+                yield not_negative("dividends (time)", time)
+                yield not_negative("dividends (amount)", amount)
             if self.dividend_model == "proportional":
                 yield "dividends (amount)", amount, amount < 1, "a fraction below 1 when proportional"
         if self.dividends and self.dividend_model == "escrowed":

@@ -18,6 +18,7 @@ V = TypeVar("V")
 Json: TypeAlias = "bool | int | float | str | list[Json] | dict[str, Json] | None"
 
 LARGEST = 1e100  # of any amount, so that products of a few stay finite
+SMALL_ARRAY = 8192  # entries, which are quicker to copy whole than to pick from
 LONGEST_LIFE = 100.0  # years; a longer expiry is allowed, but is as likely to be in days, or a date
 
 
@@ -93,7 +94,7 @@ class Terms:
 
     def _map(self: T, change: Callable[[NDArray[Any]], Any]) -> T:
         """A copy with `change` applied to every array."""
-        return self._replace(**{name: _mapped(value, change) for name, value in vars(self).items()})
+        return self._replace(**{name: _mapped(x, change) for name, x in vars(self).items() if type(x) not in _ROWLESS})
 
     def _replace(self: T, **values: Any) -> T:
         """A copy with other values, which are taken as they come."""
@@ -146,10 +147,11 @@ class cached(Generic[V]):
 
 
 def take(array: NDArray[Any], shape: tuple[int, ...], rows: slice | NDArray[np.intp]) -> NDArray[Any]:
-    """`np.broadcast_to(array, shape).ravel()[rows]`, without making the rows that are not asked for."""
+    """`np.broadcast_to(array, shape).ravel()[rows]`, without making many rows that are not asked for."""
     if array.shape != shape:
         array = np.broadcast_to(array, shape)
-    taken: NDArray[Any] = array.reshape(-1)[rows] if array.flags.c_contiguous else array.flat[rows]
+    whole = array.flags.c_contiguous or array.size <= SMALL_ARRAY
+    taken: NDArray[Any] = array.reshape(-1)[rows] if whole else array.flat[rows]
     return taken
 
 
@@ -227,11 +229,9 @@ def _mapped(value: Any, change: Callable[[NDArray[Any]], Any]) -> Any:
         return change(value)
     if isinstance(value, Terms) and value._shape:
         return value._map(change)
-    return (
-        tuple(_mapped(part, change) for part in value)
-        if isinstance(value, tuple) and not isinstance(value, Dates)
-        else value
-    )
+    if isinstance(value, tuple) and not isinstance(value, Dates):
+        return tuple([part if type(part) in _ROWLESS else _mapped(part, change) for part in value])
+    return value
 
 
 def _hashable(value: Any) -> Any:

@@ -56,7 +56,7 @@ class Barrier(Wrapper):
         *,
         defer_rebate: bool = False,
     ) -> None:
-        if not isinstance(option, Vanilla | Digital | Custom):
+        if not isinstance(option, (Vanilla, Digital, Custom)):
             raise TypeError(f"option must be a Vanilla, a Digital or a Custom, got {option!r:.80}")
         if defer_rebate not in (True, False):
             raise TypeError(f"defer_rebate must be True or False, got {defer_rebate!r}")
@@ -71,8 +71,9 @@ class Barrier(Wrapper):
 
     def _rules(self, market: Any) -> Iterator[Rule]:
         yield from super()._rules(market)
-        yield from within_life("monitoring", self.monitoring, self.expiry)
-        if isinstance(window := self.monitoring, During):
+        if type(self.monitoring) is tuple:
+            yield from within_life("monitoring", self.monitoring, self.expiry)
+        elif isinstance(window := self.monitoring, During):
             yield from window._rules("monitoring")
             yield "monitoring", window.end, window.end <= self.expiry * (1 + 1e-12), "a window that ends by expiry"
         if not callable(self.rebate):

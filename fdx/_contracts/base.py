@@ -70,7 +70,8 @@ class Exercisable(OneAsset):
 
     def _rules(self, market: Any) -> Iterator[Rule]:
         yield not_negative("expiry", self.expiry)
-        yield from within_life("exercise", self.exercise, self.expiry)
+        if type(self.exercise) is tuple:
+            yield from within_life("exercise", self.exercise, self.expiry)
         start = self.exercise_from
         if type(start) is not float or start != 0:
             yield "exercise_from", start, (start >= 0) & (start <= self.expiry), "between today (0) and expiry"
@@ -98,8 +99,10 @@ class Wrapper(OneAsset):
     def _levels(lower: Any, upper: Any, may_move: bool = False) -> dict[str, Column]:
         if lower is None and upper is None:
             raise ValueError("lower or upper must be given")
-        given = {"lower": lower, "upper": upper}
-        return {name: x if x is None or (may_move and callable(x)) else numbers(name, x) for name, x in given.items()}
+        return {
+            "lower": lower if lower is None or (may_move and callable(lower)) else numbers("lower", lower),
+            "upper": upper if upper is None or (may_move and callable(upper)) else numbers("upper", upper),
+        }
 
     @property
     def expiry(self) -> Column:
@@ -111,7 +114,7 @@ class Wrapper(OneAsset):
 
     def _rules(self, market: Any) -> Iterator[Rule]:
         yield from self.option._rules(market)
-        lower, upper = (None if callable(level) else level for level in (self.lower, self.upper))
+        lower, upper = None if callable(self.lower) else self.lower, None if callable(self.upper) else self.upper
         if lower is not None:
             yield not_negative("lower", lower)
         if upper is not None:
@@ -120,20 +123,24 @@ class Wrapper(OneAsset):
             yield "lower", lower, lower < upper, "below upper"
 
     def _beyond_levels(self, event: Event) -> list[Event]:
-        """An event, once for each level."""
-        events = []
-        if self.lower is not None:
-            events.append(event.but(**{"below_at" if callable(self.lower) else "below": self.lower}))
-        if self.upper is not None:
-            events.append(event.but(**{"above_at" if callable(self.upper) else "above": self.upper}))
+        """An event, once for each level. The last is the event itself."""
+        if self.upper is None:
+            return [_below(event, self.lower)]
+        events = [event] if self.lower is None else [_below(event.but(), self.lower), event]
+        setattr(event, "above_at" if callable(self.upper) else "above", self.upper)
         return events
+
+
+def _below(event: Event, level: Column) -> Event:
+    setattr(event, "below_at" if callable(level) else "below", level)
+    return event
 
 
 def watched(event: Event, monitoring: object, expiry: Column) -> Event:
     """An event, at the times that `monitoring` names: "continuous", a `During` or a schedule."""
     if isinstance(monitoring, During):
         event.start, event.end = monitoring.start, monitoring.end
-    elif isinstance(monitoring, int | tuple):
+    elif isinstance(monitoring, (int, tuple)):
         event.dates = monitoring
     else:
         event.end = expiry

@@ -36,7 +36,7 @@ class ProportionalStep(Wrapper):
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
     ) -> None:
-        if not isinstance(option, Vanilla | Digital | Custom):
+        if not isinstance(option, (Vanilla, Digital, Custom)):
             raise TypeError(f"option must be a Vanilla, a Digital or a Custom, got {option!r:.80}")
         self._set(option=option, penalty=numbers("penalty", penalty), **self._levels(lower, upper))
 

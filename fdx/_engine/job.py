@@ -8,7 +8,7 @@ import numpy as np
 
 from fdx._arguments import Column, at_row
 from fdx._terms import Rule, Terms, take
-from fdx._units import warn_of_units
+from fdx._units import is_usual, warn_of_units
 
 DEFAULT_TOL = 1e-5
 
@@ -22,7 +22,10 @@ class Job(Terms):
     tol: Column
 
     def __init__(self, contract: Any, market: Any, tol: Column) -> None:
-        self._set(contract=contract, market=market, tol=tol)
+        if (tol is None or type(tol) is float) and not (contract._shape or market._shape or contract._dated):
+            vars(self).update(contract=contract, market=market, tol=tol, _shape=(), _dated=market._dated)
+        else:
+            self._set(contract=contract, market=market, tol=tol)
 
     def tolerance(self) -> Column:
         return DEFAULT_TOL * self.contract._scale(self.market) if self.tol is None else self.tol
@@ -35,7 +38,8 @@ class Job(Terms):
         if self._dated:
             raise ValueError("times must be in years here, not dates: `Market.years_to` converts them")
         expiry = self.contract.expiry
-        rules = chain(self.contract._rules(self.market), self.market._rules(expiry), more)
+        usual = is_usual(self.market, expiry)
+        rules = chain(self.contract._rules(self.market), () if usual else self.market._rules(expiry), more)
         if self.tol is not None:
             rules = chain(rules, [("tol", self.tol, (self.tol > 0) & (self.tol < np.inf), "positive and finite")])
         if not self._shape:
@@ -43,7 +47,7 @@ class Job(Terms):
         else:
             with np.errstate(all="ignore"):
                 good = passing(rules, self._shape, errors)
-        if not units_known:
+        if not (units_known or usual):
             warn_of_units(self.market, expiry if good is True else np.where(good, expiry, np.nan))
         return self if good is True else self._replace(tol=np.where(good, self.tolerance(), np.nan)[()])
 

@@ -37,7 +37,10 @@ if TYPE_CHECKING:
 
 PAIRED = {f"{x}2{y}": x + y for x in ("delta", "gamma", "vega") for y in ("", "_error")}  # two assets have two of each
 DOUBTS = {
-    Status.TOL_NOT_MET: "tol was out of reach within the work limit; `error` says how close the price is",
+    Status.TOL_NOT_MET: (
+        "tol was out of reach, for the price or for a Greek that was asked for; `error`, or that Greek's own, says "
+        "how close it is"
+    ),
     Status.NOT_CONVERGED: "the exercise solver did not converge; raise max_iterations or take more steps",
     Status.NEGATIVE_WEIGHTS: "the explicit scheme has negative weights and may oscillate; take more nodes",
     Status.UNSTABLE: "the explicit scheme is unstable on this grid; take more steps",
