@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 import QuantLib as ql
-from common import TODAY, YEAR_ON, at_error, best_time, figures, load, payoff, process, time_fdx, time_peer
-from report import duration, heading, print_row, small, two_digits
+from common import TODAY, YEAR_ON, at_error, best_time, figures, load, own_work, payoff, peer_work, process, race
+from report import duration, heading, in_turns, print_row, small, two_digits
 
 import fdx
 
@@ -19,6 +19,7 @@ INTEGRAL = {
 }
 GRIDS = (100, 200, 400, 800)  # nodes, and as many steps
 EVERY = 23  # the grids are slow, and price one row in so many
+CALLS = 20  # in one turn, since a lone call would find the caches cold
 
 
 def american(row):
@@ -29,19 +30,20 @@ def compare(name):
     """Print a book's table, and return the curves of (time, error)."""
     book = load(name)
     peers = {
-        peer: time_peer(book, american, partial(lambda scheme, model: ql.QdFpAmericanEngine(model, scheme), scheme))
+        peer: peer_work(book, american, partial(lambda scheme, model: ql.QdFpAmericanEngine(model, scheme), scheme))
         for peer, scheme in INTEGRAL.items()
     }
     for size in GRIDS:
         engine = partial(lambda size, model: ql.FdBlackScholesVanillaEngine(model, size, size), size)
-        peers[f"grid {size} x {size}"] = time_peer(book, american, engine, EVERY)
+        peers[f"grid {size} x {size}"] = peer_work(book, american, engine, EVERY)
     heading("Book", "QuantLib's engine", "Time", "Error", "fdx's time", "fdx's error", "Faster by")
-    for peer, (time, error) in peers.items():
-        _, own_time, own_error = at_error(book, error)
-        print_row(f"`{name}`", peer, *figures(time, error), *figures(own_time, own_error), two_digits(time / own_time))
-    own = [time_fdx(book, fraction) for fraction in 10 ** np.arange(-3, -7.6, -0.5)]
+    points = []
+    for peer, work in peers.items():
+        theirs, ours = race(work, at_error(book, work.error), seconds=10 if peer in INTEGRAL else 2)
+        print_row(f"`{name}`", peer, *figures(*theirs), *figures(*ours), two_digits(theirs[0] / ours[0]))
+        points.append(theirs)
+    own = race(*(own_work(book, fraction) for fraction in 10 ** np.arange(-3, -7.6, -0.5)))
     print_row(f"`{name}`", "None: fdx at the default `tol`", "", "", *figures(*own[4]), "")
-    points = list(peers.values())
     return {"fdx": own, "QuantLib QdFpAmericanEngine": points[:2], "QuantLib finite differences": points[2:]}
 
 
@@ -59,14 +61,19 @@ def one_call():
 
     truth = peer(lambda model: ql.QdFpAmericanEngine(model, ql.QdFpAmericanEngine.highPrecisionScheme()))
     heading("One call, objects included", "Time", "Error", "fdx is faster by")
-    own_time = best_time(own)[0]
-    for name, work in {
+    works = {
         "fdx": own,
         "grid 100 x 100": partial(peer, ql.FdBlackScholesVanillaEngine),
         "QdFp fast": partial(peer, lambda model: ql.QdFpAmericanEngine(model, INTEGRAL["QdFp fast"])),
-    }.items():
-        seconds, price = best_time(work)
-        print_row(name, duration(seconds), small(abs(price - truth)), two_digits(seconds / own_time))
+    }
+    times = in_turns(*(partial(repeat, work) for work in works.values()), seconds=3) / CALLS
+    for (name, work), seconds in zip(works.items(), times, strict=True):
+        print_row(name, duration(seconds), small(abs(work() - truth)), two_digits(seconds / times[0]))
+
+
+def repeat(work):
+    for _ in range(CALLS):
+        work()
 
 
 def two_threads():

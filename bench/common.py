@@ -3,18 +3,20 @@
 import re
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import QuantLib as ql
-from report import duration, rms, small
+from report import duration, in_turns, rms, small
 
 import fdx
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from reference_books import NAMES, joined, load
 
-__all__ = ["NAMES", "TODAY", "YEAR_ON", "at_error", "best_time", "load", "payoff", "process", "time_fdx", "time_peer"]
+__all__ = ["NAMES", "TODAY", "YEAR_ON", "load", "rms"]
 
 TODAY = ql.Date(2, 1, 2025)
 YEAR_ON = TODAY + 365
@@ -43,23 +45,41 @@ def figures(microseconds, error):
     return duration(microseconds / 1e6), small(error)
 
 
-def time_fdx(groups, fraction=1e-5):
-    """Microseconds a row and the RMS error, on one thread, with `tol` a fraction of the spot."""
+class Work(NamedTuple):
+    """A way to price some rows, with its RMS error."""
+
+    run: Callable
+    rows: int
+    error: float
+
+
+def race(*works, seconds=3):
+    """For each, the microseconds a row when they take turns, and the error."""
+    times = in_turns(*(work.run for work in works), seconds=seconds)
+    return [(time / work.rows * 1e6, work.error) for time, work in zip(times, works, strict=True)]
+
+
+def own_work(groups, fraction=1e-5):
+    """On one thread, with `tol` a fraction of the spot."""
     tols = [fraction * group.columns["spot"] for group in groups]
-    seconds, prices = best_time(
-        lambda: [fdx.price(*group[:2], tol=tol, threads=1).price for group, tol in zip(groups, tols, strict=True)]
-    )
-    errors = np.concatenate(prices) - joined(groups, "expected")
-    return seconds / len(errors) * 1e6, rms(errors)
+
+    def run():
+        return [fdx.price(*group[:2], tol=tol, threads=1).price for group, tol in zip(groups, tols, strict=True)]
+
+    errors = np.concatenate(run()) - joined(groups, "expected")
+    return Work(run, len(errors), rms(errors))
+
+
+def time_fdx(groups, fraction=1e-5):
+    return race(own_work(groups, fraction), seconds=0.5)[0]
 
 
 def at_error(groups, error):
-    """The loosest tolerance, of sixteen a decade, whose RMS error is at most `error`; and the time and error there."""
-    for fraction in 10 ** np.arange(-3, -9, -1 / 16):
-        prices = [fdx.price(*group[:2], tol=fraction * group.columns["spot"]).price for group in groups]
-        if rms(np.concatenate(prices) - joined(groups, "expected")) <= error:
+    """At the loosest tolerance, of 32 a decade, whose RMS error is at most `error`."""
+    for fraction in 10 ** np.arange(-3, -9, -1 / 32):
+        if (work := own_work(groups, fraction)).error <= error:
             break
-    return fraction, *time_fdx(groups, fraction)
+    return work
 
 
 def process(row):
@@ -77,8 +97,8 @@ def payoff(row):
     return ql.PlainVanillaPayoff(ql.Option.Call if row["kind"] == "call" else ql.Option.Put, row["strike"])
 
 
-def time_peer(groups, instrument, engine, every=1):
-    """The same for QuantLib, on every `every`-th row. Its objects are built before the clock starts."""
+def peer_work(groups, instrument, engine, every=1):
+    """QuantLib's, on every `every`-th row. Its objects are built before the clock starts."""
     options, expected = [], []
     for group in groups:
         for i in range(0, len(group.columns["spot"]), every):
@@ -86,5 +106,9 @@ def time_peer(groups, instrument, engine, every=1):
             options.append(instrument(row))
             options[-1].setPricingEngine(engine(process(row)))
             expected.append(row["expected"])
-    seconds, _ = best_time(lambda: [option.recalculate() for option in options])
-    return seconds / len(options) * 1e6, rms(np.subtract([option.NPV() for option in options], expected))
+    return work_of(options, expected)
+
+
+def work_of(options, expected):
+    error = rms(np.subtract([option.NPV() for option in options], expected))
+    return Work(lambda: [option.recalculate() for option in options], len(options), error)

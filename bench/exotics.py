@@ -4,7 +4,7 @@ python bench/exotics.py
 """
 
 import QuantLib as ql
-from common import NAMES, YEAR_ON, at_error, figures, load, payoff, time_fdx, time_peer
+from common import NAMES, YEAR_ON, at_error, figures, load, payoff, peer_work, race, time_fdx
 from report import heading, print_row
 
 ROWS = 2048  # each book is repeated to about this many, so that the vectors are full
@@ -21,11 +21,12 @@ def repeated(name, rows=ROWS):
 
 
 def main():
-    _, own_time, own_error = at_error(repeated("barrier", 4096), 1e-4)
-    heading("4,096 continuous barriers", "Time", "Error")
-    print_row("fdx", *figures(own_time, own_error))
+    works = {"fdx": at_error(repeated("barrier", 4096), 1e-4)}
     for engine in (ql.FdBlackScholesBarrierEngine, ql.AnalyticBarrierEngine):
-        print_row(f"`{engine.__name__}`", *figures(*time_peer(load("barrier"), barrier, engine)))
+        works[f"`{engine.__name__}`"] = peer_work(load("barrier"), barrier, engine)
+    heading("4,096 continuous barriers", "Time", "Error")
+    for name, found in zip(works, race(*works.values(), seconds=8), strict=True):
+        print_row(name, *figures(*found))
 
     heading("Book", "Time", "Error")
     for name in NAMES:

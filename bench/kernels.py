@@ -26,7 +26,7 @@ KERNELS = {
         {},
         1,
         (2, 3),
-        [(10, LATENCY), (5.5, LATENCY / 2)],
+        [(9, LATENCY), (3.5, LATENCY / 2)],
     ),
     "uniform": (KNOCK_OUT, {}, 5, (2, 3), [(7, LATENCY), (3, LATENCY / 2)]),
     "general": (KNOCK_OUT, {"general": True}, 5, (2, 3), [(3, 0), (3, 0), (3, LATENCY), (2, LATENCY)]),

@@ -5,10 +5,9 @@ python bench/markets.py
 
 from functools import partial
 
-import numpy as np
 import QuantLib as ql
-from common import TODAY, at_error, best_time, figures, load, payoff, process, time_fdx
-from report import heading, print_row, rms, two_digits
+from common import TODAY, at_error, figures, load, payoff, process, race, time_fdx, work_of
+from report import heading, in_turns, print_row, two_digits
 
 import fdx
 
@@ -25,7 +24,7 @@ def costs():
         "and vega and rho": partial(fdx.price, contract, market, greeks="all", threads=1),
         "implied volatility": partial(fdx.implied_vol, contract, market, quotes, threads=1),
     }
-    times, (_, priced, implied) = zip(*(best_time(work, 1) for work in works.values()), strict=True)
+    times, (_, priced, implied) = in_turns(*works.values(), seconds=4), (work() for work in works.values())
     print(f"\n{f'{count:,} American options':28} {'us a row':>9} {'prices':>7}")
     for name, seconds in zip(works, times, strict=True):
         print(f"{name:28} {seconds / count * 1e6:9.2f} {seconds / times[0]:7.2f}")
@@ -50,13 +49,9 @@ def dividends():
     title = f"{count} Americans with cash dividends: QuantLib's grid"
     heading(title, "Time", "Error", "fdx's time", "fdx's error", "Faster by")
     for size in GRIDS:
-        options = [peer(row, size) for row in rows]
-        seconds, _ = best_time(partial(lambda options: [option.recalculate() for option in options], options))
-        time, error = seconds / count * 1e6, rms(np.array([option.NPV() for option in options]) - columns["expected"])
-        _, own_time, own_error = at_error([book], error)
-        print_row(
-            f"{size} by {size}", *figures(time, error), *figures(own_time, own_error), two_digits(time / own_time)
-        )
+        work = work_of([peer(row, size) for row in rows], columns["expected"])
+        theirs, ours = race(work, at_error([book], work.error))
+        print_row(f"{size} by {size}", *figures(*theirs), *figures(*ours), two_digits(theirs[0] / ours[0]))
     print_row("None: fdx at the default `tol`", "", "", *figures(*time_fdx([book])), "")
     print_row("... without copies", "", "", *figures(*time_fdx([once])), "")
 

@@ -7,7 +7,7 @@ strike, and applies early exercise after each solve. Cycles are at the clock rat
 """
 
 import QuantLib as ql
-from common import TODAY, YEAR_ON, best_time, clock_rate, load, payoff, rms, time_peer
+from common import TODAY, YEAR_ON, Work, clock_rate, load, payoff, peer_work, race, rms
 
 import fdx
 
@@ -44,16 +44,18 @@ def book(exercise):
     return group._replace(contract=contract, columns=group.columns | {"expected": expected})
 
 
-def time_method(group, method):
-    """Microseconds a row, and the errors."""
-    seconds, result = best_time(lambda: fdx.price(group.contract, group.market, method=method, threads=1))
-    return seconds / len(result.price) * 1e6, result.price - group.columns["expected"]
+def method_work(group, method):
+    def run():
+        return fdx.price(group.contract, group.market, method=method, threads=1).price
+
+    errors = run() - group.columns["expected"]
+    return Work(run, len(errors), rms(errors[::EVERY]))
 
 
-def time_quantlib(group, scheme, nodes, steps):
+def quantlib_work(group, scheme, nodes, steps):
     american = group.contract.exercise == "american"
     exercise = ql.AmericanExercise(TODAY, YEAR_ON) if american else ql.EuropeanExercise(YEAR_ON)
-    return time_peer(
+    return peer_work(
         [group],
         lambda row: ql.VanillaOption(payoff(row), exercise),
         lambda process: ql.FdBlackScholesVanillaEngine(process, steps, nodes, 0, getattr(ql.FdmSchemeDesc, scheme)()),
@@ -67,11 +69,11 @@ def against_quantlib():
         group = book(exercise)
         for scheme, theirs, nodes, steps in SHARED:
             undamped = {"rannacher": 0} if scheme == "crank-nicolson" else {}
-            own, errors = time_method(group, fdx.Method(scheme, nodes, steps, **undamped))
-            peer, peer_error = time_quantlib(group, theirs, nodes, steps)
+            ours = method_work(group, fdx.Method(scheme, nodes, steps, **undamped))
+            (own, error), (peer, peer_error) = race(ours, quantlib_work(group, theirs, nodes, steps), seconds=2)
             print(
                 f"{exercise:<10}{scheme:<16}{f'{nodes} x {steps}':<12}"
-                f"{own:6.1f} us{rms(errors[::EVERY]):11.1e}{peer:8.0f} us{peer_error:11.1e}{peer / own:6.0f}x"
+                f"{own:6.1f} us{error:11.1e}{peer:8.0f} us{peer_error:11.1e}{peer / own:6.0f}x"
             )
 
 
@@ -83,7 +85,7 @@ def kernel_costs():
             updates = method.steps**2 / (1 if method.tree == "trinomial" else 2)
         else:
             updates = method.nodes * method.steps
-        cost = 1e3 * time_method(book(exercise), method)[0] / updates
+        cost = 1e3 * race(method_work(book(exercise), method), seconds=1)[0][0] / updates
         print(f"{name:<34}{cost:7.2f}{cost * clock_rate():8.2f}")
 
 
