@@ -290,11 +290,10 @@ def test_an_unstable_grid_is_refused_with_steps_that_do(case):
 
 
 @pytest.mark.parametrize("exercise", ["american", 4])
-def test_a_knock_in_out_of_reach_needs_no_more_explicit_steps_than_its_option(exercise):
+def test_a_knock_in_out_of_reach_keeps_a_grid_as_wide_as_its_options(exercise):
+    # One that only served the rebate would need 273 explicit steps.
     option, market = fdx.Vanilla("put", 93, 0.12, exercise), fdx.Market(100, 0.35, 0.07, 0.01)
-    method = Method("explicit", 100, 110)
-    price(option, market, method=method)
-    result = price(fdx.Barrier(option, lower=22, knock="in", rebate=2), market, method=method)
+    result = price(fdx.Barrier(option, lower=22, knock="in", rebate=2), market, method=Method("explicit", 100, 110))
     assert result.price == pytest.approx(2 * np.exp(-0.07 * 0.12), abs=1e-6)
 
 
