@@ -11,7 +11,7 @@ Times are years from today, or dates if the market has an `as_of`. Rates and vol
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
-from fdx import _pickles
+from fdx import _fork, _pickles
 from fdx._books.tables import TableResult, implied_vol_table, price_table
 from fdx._calibration.calibrate import calibrate
 from fdx._calibration.result import Calibration
@@ -92,6 +92,7 @@ __all__ = [
 
 _pickles.pickle_by_public_name((*map(globals().__getitem__, __all__), _DiscountCurve, _VolTable))
 _restore = _pickles._restore
+_fork.guard_forks()
 
 if TYPE_CHECKING:
     from fdx import analysis as analysis

@@ -34,7 +34,7 @@ def as_array(value: Any) -> NDArray[Any]:
     """`np.asarray`, except that a missing cell stays missing, and a number beside a duration stays a number."""
     if type(value) is np.ndarray:
         return value
-    if isinstance(value, np.ma.MaskedArray):
+    if isinstance(value, np.ndarray) and isinstance(value, np.ma.MaskedArray):  # `np.ma` is slow to import
         if not (mask := np.ma.getmaskarray(value)).any():
             return np.asarray(value)
         data = np.asarray(value)

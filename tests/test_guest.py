@@ -76,6 +76,29 @@ def test_a_child_prices_though_forked_in_the_middle_of_a_call(python):
     assert python("-c", script).split() == ["0"] * 10
 
 
+@linux
+def test_a_fork_leaves_no_import_for_another_thread_to_be_caught_in(python):
+    script = """if True:
+        import os, sys, threading, numpy as np, fdx
+
+        threading.Thread(target=threading.Event().wait, daemon=True).start()
+        if not (child := os.fork()):
+            os._exit(0)
+        os.waitpid(child, 0)
+        known, put, flat = set(sys.modules), fdx.Vanilla("put", [90, 100], 1.0), fdx.Market(100, 0.2)
+        fdx.price(put, fdx.Market(100, lambda s, t: 2 / (s + 1) ** 0.5), tol=1e-2)
+        fdx.price(fdx.Barrier(fdx.Custom(np.sqrt, 1.0), upper=lambda t: 130 + t), flat, tol=1e-2)
+        fdx.price(put, fdx.Market([99, 101], 0.2), base=flat, threads=2)
+        fdx.price(fdx.TwoAsset("call", 0, 1.0, "spread"), fdx.TwoAssetMarket((100, 90), (0.2, 0.3), 0.5))
+        fdx.price(fdx.Autocallable([0.5, 1], 100, coupon=0.03, knock_in=0.7), flat)
+        fdx.implied_vol(put, fdx.Market(100), [4, 8])
+        fdx.price_table({"kind": ["put"], "spot": [100], "strike": [100], "expiry": [1], "vol": [0.2], "rate": [0]})
+        fdx.solve(fdx.Vanilla("put", 100, 1.0), flat)
+        print(sorted(set(sys.modules) - known))
+    """
+    assert python("-c", script).strip() == "[]"
+
+
 def floating_point_mode():
     """Whether sums round upwards, and whether denormals are made and read."""
     one, least_normal = float("1"), sys.float_info.min
