@@ -49,3 +49,11 @@ def test_yield_rho_comes_by_name_only():
 def test_one_grid_has_no_estimates():
     result = fdx.price(PUT, MARKET, greeks="vega", method=fdx.Method("bdf2", 100, 50))
     assert np.isnan([result.error, result.delta_error, result.vega_error]).all()
+
+
+def test_delta_is_in_doubt_where_a_payoff_is_taken_on_its_kink():
+    tent = fdx.Custom(lambda spots: np.maximum(10 - abs(spots - 100), 0), 1.0, "american", breaks=[90, 100, 110])
+    beside = fdx.Market(100.5, 0.25, 0.05, 0.02)
+    assert fdx.price(tent, MARKET).delta_error > 1 > 100 * fdx.price(tent, beside, greeks="delta").delta_error
+    with pytest.warns(fdx.AccuracyWarning, match="for a Greek"):
+        assert fdx.price(tent, MARKET, greeks="delta").price == pytest.approx(10)

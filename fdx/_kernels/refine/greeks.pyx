@@ -4,7 +4,7 @@ from libc.math cimport fabs, sqrt
 
 from fdx._kernels.book cimport (
     CORRELATION_SENSITIVITY, CROSS_GAMMA, DELTA, DELTA2, GAMMA, GAMMA2, KAPPA_SENSITIVITY,
-    SIGMA_SENSITIVITY, THETA, VEGA, VEGA2,
+    SIGMA_SENSITIVITY, THETA, VEGA, VEGA2, Numbers,
 )
 
 cdef enum:
@@ -125,6 +125,13 @@ cdef double doubt_of_side(const Task* task, int greek, const Worth* worth, doubl
     return 4 * sqrt(2 * worth.doubt * gamma) * natural_size(task, greek) / natural_size(task, DELTA)
 
 
+cdef inline bint is_on_break(const Row* row) noexcept nogil:
+    """Whether today's spot is at a kink or a jump of the book's function."""
+    cdef const Numbers* breaks = &row.book.payoff.breaks
+    cdef Py_ssize_t below = count_up_to(breaks.values, breaks.count, row.terms.spot * (1 - 1e-7))
+    return below < breaks.count and breaks.values[below] < row.terms.spot * (1 + 1e-7)
+
+
 cdef double unseen_in_greek(
     const Task* task, int greek, int level, const Reading* r, const Bumps* bumps, double value
 ) noexcept nogil:
@@ -141,7 +148,7 @@ cdef double unseen_in_greek(
         return error + (noise if kind_of(greek) == DELTA else noise / (spot * size))
     size = bump_for(task, greek, 1).size
     if not needs_wide_bumps(task):
-        return error + noise / size + bump_fraction(task) * (fabs(value) + natural_size(task, greek) / 4)
+        return error + 3 * noise / size + bump_fraction(task) * (fabs(value) + natural_size(task, greek) / 4)
     bend = bumps[greek - VEGA].up[0].worth.value + bumps[greek - VEGA].down[0].worth.value - 2 * r[0].worth.value
     bend = fabs(bend) / size  # over the Greek, this is the share by which a bump changes it; its square is lost
     return error + bend * smaller(bend / (fabs(value) + 1e-300), 1) / 2 + 1e-4 * fabs(value)

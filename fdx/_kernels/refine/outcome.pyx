@@ -86,6 +86,11 @@ cdef int conclude_greeks(
                 verdict = verdict or 1
             if error > 10 * allowed * larger(fabs(outcome.greeks[greek]), natural_size(task, greek)):
                 verdict = 2 if kind_of(greek) != GAMMA else verdict
+    if exercised and is_on_break(&task.row):  # delta has no one value there
+        for greek in range(THETA):
+            outcome.greek_errors[greek] += natural_size(task, greek) + fabs(outcome.greeks[greek])
+        if book.asked[<int>DELTA] and not outcome.status:
+            outcome.status = <int>TOL_NOT_MET
     if r[0].status == UNSTABLE:
         for greek in range(THETA, GREEK_COUNT):
             outcome.greeks[greek] = NAN

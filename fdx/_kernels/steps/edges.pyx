@@ -5,19 +5,20 @@ from fdx._kernels.numerics.simd cimport if_less, madd, splat, vec, vexp, vmax, v
 
 
 cdef struct Growth:
-    # Of one term of an edge's value in a stage: the weights of its three latest values.
+    # Of one term of an edge's value in a stage: the weights of its three latest values, and a factor on their sum.
     vec weights[3]
+    vec inverse
 
 
 cdef inline Growth growth_of(const Stage* stage, vec gain, vec inverse) noexcept nogil:
     cdef Growth growth
-    growth.weights[0], growth.weights[1] = (stage.weights[0] + gain) * inverse, stage.weights[1] * inverse
-    growth.weights[2] = stage.weights[2] * inverse
+    growth.weights[0], growth.weights[1] = stage.weights[0] + gain, splat(stage.weights[1])
+    growth.weights[2], growth.inverse = splat(stage.weights[2]), inverse
     return growth
 
 
 cdef inline vec grown(const Growth* growth, vec u0, vec u1, vec u2) noexcept nogil:
-    return madd(growth.weights[2], u2, madd(growth.weights[1], u1, growth.weights[0] * u0))
+    return madd(growth.weights[2], u2, madd(growth.weights[1], u1, growth.weights[0] * u0)) * growth.inverse
 
 
 cdef inline void find_growths(
