@@ -57,3 +57,13 @@ def test_delta_is_in_doubt_where_a_payoff_is_taken_on_its_kink():
     assert fdx.price(tent, MARKET).delta_error > 1 > 100 * fdx.price(tent, beside, greeks="delta").delta_error
     with pytest.warns(fdx.AccuracyWarning, match="for a Greek"):
         assert fdx.price(tent, MARKET, greeks="delta").price == pytest.approx(10)
+
+
+@pytest.mark.parametrize("market", [MARKET, fdx.Market(100, lambda spots, _: 0.05 + 0 * spots, 0.02, 0.2)])
+def test_delta_is_in_doubt_where_a_payoff_is_taken_on_its_jump(market):
+    def payoff(spots):
+        return np.where(spots >= 100, np.maximum(200 - spots, 0), 0.0)
+
+    result = fdx.price(fdx.Custom(payoff, 0.02, "american", breaks=[100, 200]), market)
+    assert result.price == pytest.approx(100, abs=1e-3)
+    assert result.delta_error > 1

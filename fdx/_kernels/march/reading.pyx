@@ -283,4 +283,6 @@ cdef double keep_clear_of_obstacles(
                 if direction > 0 and node < window.high:
                     window.high = node - 1
                 break
-    return bound if held and bound == bound and not window.on_break else 0
+    held &= bound == bound and not window.on_break
+    worth.clearly_settled &= held
+    return bound if held else 0

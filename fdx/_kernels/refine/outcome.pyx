@@ -86,7 +86,7 @@ cdef int conclude_greeks(
                 verdict = verdict or 1
             if error > 10 * allowed * larger(fabs(outcome.greeks[greek]), natural_size(task, greek)):
                 verdict = 2 if kind_of(greek) != GAMMA else verdict
-    if exercised and is_on_break(&task.row):  # delta has no one value there
+    if is_on_break(&task.row) and outcome.price <= task.limits.exercise.value + task.row.terms.tol:  # two deltas
         for greek in range(THETA):
             outcome.greek_errors[greek] += natural_size(task, greek) + fabs(outcome.greeks[greek])
         if book.asked[<int>DELTA] and not outcome.status:
