@@ -11,8 +11,8 @@ from fdx._arguments import Array
 
 def evaluate(name: str, function: Callable[..., ArrayLike], *, check: bool = True, **arguments: Array) -> Array:
     """A user's function sees flat arrays of its own, all of one length, and must give a finite number for each."""
-    arrays = np.broadcast_arrays(*arguments.values())
-    flat = [array.flatten() for array in arrays]
+    shape = np.broadcast(*arguments.values()).shape
+    flat = [np.full(shape, array).ravel() for array in arguments.values()]
     try:
         values = np.asarray(function(*flat), dtype=np.float64)
     except (TypeError, ValueError) as error:
@@ -26,15 +26,13 @@ def evaluate(name: str, function: Callable[..., ArrayLike], *, check: bool = Tru
         raise kind(text) from error
     if values.shape not in ((), flat[0].shape):
         raise ValueError(f"{name} must return one value for each of {flat[0].size}, got shape {values.shape}")
-    values = np.broadcast_to(values, flat[0].shape)
-    good = np.isfinite(values) & ((values >= 0) if name == "vol" else True)
+    values = values if values.shape else np.full(flat[0].shape, values)
+    good = (values >= 0) & (values < np.inf) if name == "vol" else np.isfinite(values)
     if check and not good.all():
         at = int(good.argmin())
-        where = " and ".join(
-            f"{argument} {array.flat[at]:g}" for argument, array in zip(arguments, arrays, strict=True)
-        )
+        where = " and ".join(f"{key} {np.broadcast_to(x, shape).flat[at]:g}" for key, x in arguments.items())
         raise ValueError(f"{name} must be finite{' and not negative' * (name == 'vol')}, got {values[at]} at {where}")
-    return values.reshape(arrays[0].shape)
+    return values.reshape(shape)
 
 
 def check_pointwise(name: str, function: Callable[..., ArrayLike], **arguments: Array) -> None:

@@ -9,7 +9,9 @@ from fdx._arguments import Array
 from fdx._engine.chunks import Poll
 from fdx._engine.functions import check_pointwise, evaluate
 
-TIMES = 16  # at which a local volatility is sampled to find how far the paths get
+FRACTIONS = np.linspace(
+    0, 1, 17
+)  # of the life, between which a local volatility is sampled to find how far the paths get
 
 
 class Host:
@@ -32,14 +34,14 @@ class Host:
     def total_variance(self, spots: bytes, time: float, strict: bool) -> bytes:
         """From today to `time`, at each of some fixed spots. Unless `strict`, a fault of the function gives NaN."""
         self.poll()
-        edges = np.linspace(0, time, TIMES + 1)
+        edges = time * FRACTIONS
         if self.vol_breaks:
             edges = np.union1d(edges, np.minimum(self.vol_breaks, time))
         given = {"spot": np.frombuffer(spots)[:, None], "time": (edges[1:] + edges[:-1]) / 2}
         try:
             with np.errstate(all=None if strict else "ignore"):
                 vols = evaluate("vol", self.vol_function, check=strict, **given)
-                return bytes((vols * vols * np.diff(edges)).sum(axis=1).tobytes())
+                return bytes((vols * vols * (edges[1:] - edges[:-1])).sum(axis=1).tobytes())
         except (ArithmeticError, LookupError, ValueError):
             if strict:
                 raise

@@ -1,7 +1,9 @@
 # The values after an ex-date, as functions of the spot before it; and values past the end of where a state is free.
 
 from fdx._kernels.book cimport BARRIER, MIRROR, PAY
-from fdx._kernels.numerics.simd cimport LANES, if_less, lane, madd, set_lane, splat, vec, vmax, vmin, vround
+from fdx._kernels.numerics.simd cimport (
+    LANES, any_lane, if_less, lane, less, madd, set_lane, splat, vec, vmax, vmin, vround,
+)
 
 cdef enum:
     EXTENSION = 6  # nodes: as far as smoothing reaches, and then interpolation
@@ -68,6 +70,7 @@ cdef void drop_dividend(const Grid* grid, int date, Layer* layer) noexcept nogil
     cdef Level* new = layer.levels[2]
     cdef vec a, b, c, d, paid, ratio, state, position, value, lowest = grid.spots[0], highest = grid.spots[grid.n - 1]
     cdef vec* states = layer.levels[1].values  # the history starts afresh after a date
+    cdef const vec* spots = grid.spots
     cdef vec slopes[2]
     cdef Shift shift
     cdef Drop drop
@@ -83,17 +86,18 @@ cdef void drop_dividend(const Grid* grid, int date, Layer* layer) noexcept nogil
         set_lane(&d, i, shift.d)
         set_lane(&paid, i, is_dividend(drop))
     b, c = b / grid.growth, c * grid.growth
+    cdef bint divides = any_lane(less(grid.power, splat(0)))
     for side in range(2):
         if is_wide(grid.shape.edges[side]):
             fit_edge(grid, old, side)
         state = grid.spots[inward(grid, side, 0)]
         slopes[side] = if_less(splat(0), state, old.sloped[side] / state, splat(0))
     for j in range(grid.n):  # a pass of its own, so that no node waits for the divisions of the one before
-        state = vmax(madd(a, grid.spots[j], b), splat(0)) / vmax(madd(c, grid.spots[j], d), splat(1e-30))
-        states[j] = state
+        state = vmax(madd(a, spots[j], b), splat(0))
+        states[j] = state = state / vmax(madd(c, spots[j], d), splat(1e-30)) if divides else state
         new.values[j] = vmin(vmax(positions_of(grid, state), splat(-GHOSTS)), splat(grid.n - 1 + GHOSTS))
     for j in range(grid.n):
-        ratio, state, position = vmax(madd(c, grid.spots[j], d), splat(1e-30)), states[j], new.values[j]
+        ratio, state, position = vmax(madd(c, spots[j], d), splat(1e-30)), states[j], new.values[j]
         if grid.shape.fitted:
             value = quintic_at(old.values, vmin(vmax(vround(position - 2.5), splat(0)), splat(grid.n - 6)), position)
         else:

@@ -99,8 +99,10 @@ cdef int cross_uniform(March* m) except -1 nogil:
         for state in range(m.shape.last_state, m.shape.first_state - 1, -1):
             layer, own = &m.layers[state], stage_for(m, state, stage)
             advance_edges(&m.equation, own, layer)
-            if m.constraints.count:
+            if index == 0 or m.constraints.change:
                 constrain_edges(&m.constraints, &m.grid, m.layers, state, layer.levels[2])
+            else:  # this kernel has no other constraints
+                hold_barriers(&m.grid, layer)
             step_uniform(&m.uniform, &m.grid, &m.equation, own, stale, layer)
             rotate(layer, stage.replaces)
             stale = False

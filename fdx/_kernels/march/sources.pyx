@@ -142,7 +142,10 @@ cdef void lay_jump_term(const March* m, int state, vec pace, Level* term) noexce
 
 
 cdef void add_default_term(const March* m, int state, Level* term) noexcept nogil:
+    """To that of the jumps, if there are any."""
     cdef const Grid* grid = &m.grid
+    cdef const vec* spots = grid.spots
+    cdef vec* values = term.values
     cdef vec constant = splat(0), slope = splat(0)
     cdef Linear paid
     cdef Py_ssize_t j
@@ -151,8 +154,10 @@ cdef void add_default_term(const March* m, int state, Level* term) noexcept nogi
         paid = oriented(&grid.tasks[i].frame, value_at_default(m, i, state) * lane(m.clock.hazard, i), 0)
         set_lane(&constant, i, paid.constant)
         set_lane(&slope, i, paid.slope * lane(grid.growth, i))
-    for j in range(grid.n):
-        term.values[j] += madd(slope, grid.spots[j], constant)
+    for j in range(grid.n if m.shape.jumps else 0):
+        values[j] += madd(slope, spots[j], constant)
+    for j in range(0 if m.shape.jumps else grid.n):
+        values[j] = madd(slope, spots[j], constant)
     for side in range(2):
         term.flat[side] += constant
         term.sloped[side] += slope * grid.spots[inward(grid, side, 0)]
@@ -173,8 +178,6 @@ cdef Stage with_sources(March* m, int state, const Stage* stage) noexcept nogil:
     cdef vec weights[3]
     for j in range(3):
         weights[j] = splat(stage.weights[j])
-    for j in range(0 if m.shape.jumps else n):
-        term.values[j] = splat(0)
     term.flat[0] = term.flat[1] = term.sloped[0] = term.sloped[1] = splat(0)
     if m.shape.jumps:
         mix_levels(layer, m.sources.ahead, m.clock.pace, term, n)

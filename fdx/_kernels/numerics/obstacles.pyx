@@ -63,6 +63,8 @@ cdef vec sweep_from_below(const Complementarity* problem, const vec* pivot, vec*
     cdef const vec* lower = matrix.lower
     cdef const vec* upper = matrix.upper
     cdef const vec* known = problem.known
+    cdef const vec* floor = problem.floor
+    cdef const vec* cap = problem.cap
     cdef vec u = splat(0), free
     cdef Py_ssize_t j
     for j in range(problem.n - 1, -1, -1):
@@ -70,29 +72,28 @@ cdef vec sweep_from_below(const Complementarity* problem, const vec* pivot, vec*
     u = splat(0)
     for j in range(problem.n):
         free = madd(-lower[j] * pivot[j], u, values[j])
-        u = values[j] = vmin(problem.cap[j], vmax(problem.floor[j], free))
+        u = values[j] = vmin(cap[j], vmax(floor[j], free))
     return if_less(splat(0), worst_breach(problem, values), splat(1), splat(0))
 
 
-cdef inline vec breach_at(const Complementarity* problem, Py_ssize_t j, vec below, vec here, vec above) noexcept nogil:
+cdef vec worst_breach(const Complementarity* problem, const vec* values) noexcept nogil:
     """How far a node is from what its own equation and the obstacles would make it, less rounding, in the units of that
     equation."""
-    cdef const Tridiagonal* matrix = problem.matrix
-    cdef Py_ssize_t row = j * matrix.stride
-    cdef vec size = vabs(matrix.diagonal[row]), move = madd(-matrix.diagonal[row], here, problem.known[j])
-    move -= madd(matrix.lower[row], below, matrix.upper[row] * above)
-    move = vmax(move, size * (problem.floor[j] - here)) if problem.floor else move
-    move = vmin(move, size * (problem.cap[j] - here)) if problem.cap else move
-    return vabs(move) - madd(splat(1e-13), madd(size, vabs(here), vabs(problem.known[j])), splat(1e-17))
-
-
-cdef vec worst_breach(const Complementarity* problem, const vec* values) noexcept nogil:
-    cdef Complementarity own = problem[0]
-    cdef vec worst = splat(0), below = splat(0)
-    cdef Py_ssize_t j, n = problem.n
-    for j in range(n - 1):
-        worst, below = vmax(worst, breach_at(&own, j, below, values[j], values[j + 1])), values[j]
-    return vmax(worst, breach_at(&own, n - 1, below, values[n - 1], splat(0)))
+    cdef Tridiagonal matrix = problem.matrix[0]
+    cdef const vec* known = problem.known
+    cdef const vec* floor = problem.floor
+    cdef const vec* cap = problem.cap
+    cdef vec worst = splat(0), below = splat(0), here = values[0], above, size, move
+    cdef Py_ssize_t j, row = 0, n = problem.n
+    for j in range(n):
+        above = values[j + 1] if j + 1 < n else splat(0)
+        size, move = vabs(matrix.diagonal[row]), madd(-matrix.diagonal[row], here, known[j])
+        move -= madd(matrix.lower[row], below, matrix.upper[row] * above)
+        move = vmax(move, size * (floor[j] - here)) if floor else move
+        move = vmin(move, size * (cap[j] - here)) if cap else move
+        worst = vmax(worst, vabs(move) - madd(splat(1e-13), madd(size, vabs(here), vabs(known[j])), splat(1e-17)))
+        below, here, row = here, above, row + matrix.stride
+    return worst
 
 
 cdef int iterate_policy(

@@ -198,40 +198,63 @@ cdef inline vec offer_at(
     return value + constraints.payoff[j] if item.clause.pays_payoff else value
 
 
+cdef inline void fill(vec* values, Py_ssize_t n, double value) noexcept nogil:
+    """Unless `values` is NULL."""
+    cdef Py_ssize_t j
+    for j in range(n if values else 0):
+        values[j] = splat(value)
+
+
 cdef void lay_bounds(
     Bounds* bounds, const Constraints* constraints, const Grid* grid, const Layer* layers, int state
 ) noexcept nogil:
     """An earlier event overrules a later one."""
     cdef const Constraint* item
-    cdef vec value, none = splat(UNBOUND)
-    cdef Py_ssize_t j
+    cdef Bounds own = bounds[0]
+    cdef vec none = splat(UNBOUND)
+    cdef Py_ssize_t j, n = grid.n
     cdef int k
-    for j in range(grid.n if bounds.floor else 0):
-        bounds.floor[j] = -none
-    for j in range(grid.n if bounds.cap else 0):
-        bounds.cap[j] = none
-    for j in range(grid.n if bounds.pins else 0):
-        bounds.pins[j] = none
+    fill(own.floor, n, -UNBOUND)
+    fill(own.cap, n, UNBOUND)
+    fill(own.pins, n, UNBOUND)
     for k in range(constraints.count - 1, -1, -1):
         item = &constraints.items[k]
-        if not binds(item, state) or (item.clause.action == PAY and not bounds.pins):
+        if not binds(item, state) or (item.clause.action == PAY and not own.pins):
             continue
-        for j in range(item.start, item.stop):
-            value = offer_at(constraints, item, grid, layers, j)
-            if item.clause.action == PAY:
-                bounds.pins[j] = if_covered(item, j, value, bounds.pins[j])
-            elif item.clause.action == HOLDER:
-                raise_bounds(
-                    bounds, j, if_covered(item, j, if_less(splat(0), constraints.in_force, value, -none), -none)
-                )
-            else:
-                lower_bounds(bounds, j, if_covered(item, j, value, none))
-        if item.clause.action == PAY and (bounds.floor or bounds.cap or level_moves(item.clause)):
+        impose(own, constraints, item, grid, layers)
+        if item.clause.action == PAY and (own.floor or own.cap or level_moves(item.clause)):
             pin_levels(bounds, constraints, item, grid, layers)
-    for j in range(grid.n if bounds.pins and bounds.floor else 0):
-        bounds.floor[j] = if_less(bounds.pins[j], none, -none, bounds.floor[j])
-    for j in range(grid.n if bounds.pins and bounds.cap else 0):
-        bounds.cap[j] = if_less(bounds.pins[j], none, none, bounds.cap[j])
+    for j in range(n if own.pins and own.floor else 0):
+        own.floor[j] = if_less(own.pins[j], none, -none, own.floor[j])
+    for j in range(n if own.pins and own.cap else 0):
+        own.cap[j] = if_less(own.pins[j], none, none, own.cap[j])
+
+
+cdef inline void impose(
+    Bounds bounds, const Constraints* constraints, const Constraint* item, const Grid* grid, const Layer* layers
+) noexcept nogil:
+    """It reads all that it can before the loop, since each store there would make the compiler read it again."""
+    cdef const vec* spots = grid.spots
+    cdef const vec* following = layers[item.clause.then].levels[0].values if item.clause.then >= 0 else NULL
+    cdef const vec* payoff = constraints.payoff if item.clause.pays_payoff else NULL
+    cdef int action = item.clause.action
+    cdef vec first = item.first, last = item.last, constant = item.constant, slope = item.slope
+    cdef vec index = splat(item.start), value, outside = splat(-UNBOUND if action == HOLDER else UNBOUND)
+    cdef Py_ssize_t j
+    if action == HOLDER:
+        first = if_less(splat(0), constraints.in_force, first, splat(2e9))
+    for j in range(item.start, item.stop):
+        value = madd(slope, spots[j], constant)
+        value = value + following[j] if following else value
+        value = value + payoff[j] if payoff else value
+        outside = bounds.pins[j] if action == PAY else outside
+        value, index = if_less(index, first, outside, if_less(last, index, outside, value)), index + 1
+        if action == PAY:
+            bounds.pins[j] = value
+        elif action == HOLDER:
+            raise_bounds(&bounds, j, value)
+        else:
+            lower_bounds(&bounds, j, value)
 
 
 cdef inline void raise_bounds(Bounds* bounds, Py_ssize_t j, vec value) noexcept nogil:

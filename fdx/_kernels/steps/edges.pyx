@@ -1,6 +1,6 @@
 # What each stage does to the linear values at the edges.
 
-from fdx._kernels.book cimport EXPLICIT, HOLDER, PAY
+from fdx._kernels.book cimport BARRIER, EXPLICIT, HOLDER, PAY
 from fdx._kernels.numerics.simd cimport if_less, madd, splat, vec, vexp, vmax, vmin
 
 
@@ -65,6 +65,15 @@ cdef void advance_decaying_edges(
 
 cdef inline vec edge_value(const Level* level, int side) noexcept nogil:
     return level.flat[side] + level.sloped[side]
+
+
+cdef inline void hold_barriers(const Grid* grid, Layer* layer) noexcept nogil:
+    """Their edges keep their latest values."""
+    cdef const Level* latest = layer.levels[0]
+    cdef int side
+    for side in range(2):
+        if grid.shape.edges[side] == BARRIER:
+            layer.levels[2].flat[side], layer.levels[2].sloped[side] = latest.flat[side], latest.sloped[side]
 
 
 cdef void constrain_edges(
