@@ -89,6 +89,8 @@ class Claim(OneAsset):
         for event in self.events:
             count = len(event.dates) if isinstance(event.dates, tuple) else 1
             payments = payments + count * (abs(event.cash) + abs(event.shares) * spot)
+        if type(payments) is float:  # NumPy would take as long as the kernels
+            return min(max(spot, payments / 1e3), payments * 100) if payments > 0 else spot
         payments = np.where(payments > 0, payments, spot)
         return np.clip(spot, payments / 1e3, payments * 100)[()]
 
