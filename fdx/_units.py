@@ -74,4 +74,8 @@ def _doubts(market: Any, expiry: Column) -> Iterator[tuple[str, Column, Any]]:
             elif isinstance(part, LocalVol) and isinstance(part.function, _VolTable):
                 part = min(part.function.vols[-1])
             if isinstance(part, (float, np.ndarray)):
-                yield name, part, unusual_vol(part, expiry) if name == "vol" else abs(part) > USUAL_RATE
+                yield (
+                    name,
+                    part,
+                    unusual_vol(part, expiry) if name == "vol" else (part > USUAL_RATE) | (part < -USUAL_RATE),
+                )
