@@ -127,7 +127,7 @@ class RateCurve(Curve):
 
     @cached
     def _farthest_rate(self) -> float:
-        """From zero."""
+        """The zero rate that is farthest from zero, with its sign."""
         return max(self.zero_rates, key=abs)
 
 

@@ -23,6 +23,10 @@ def unusual_vol(vol: Column, expiry: Column) -> Any:
     return (vol > USUAL_VOL) & (expiry > 0) & ((vol >= HIGHEST_WING) | (vol * vol * expiry > USUAL_VOL**2))
 
 
+def unusual_rate(rate: Column) -> Any:
+    return abs(rate) > USUAL_RATE
+
+
 def is_usual(market: Any, expiry: Column) -> bool:
     """Whether it is one flat market, so far within every limit that no check could find fault with it."""
     vol, rate, div_yield = market.vol, market.rate, market.div_yield
@@ -74,8 +78,4 @@ def _doubts(market: Any, expiry: Column) -> Iterator[tuple[str, Column, Any]]:
             elif isinstance(part, LocalVol) and isinstance(part.function, _VolTable):
                 part = min(part.function.vols[-1])
             if isinstance(part, (float, np.ndarray)):
-                yield (
-                    name,
-                    part,
-                    unusual_vol(part, expiry) if name == "vol" else (part > USUAL_RATE) | (part < -USUAL_RATE),
-                )
+                yield name, part, unusual_vol(part, expiry) if name == "vol" else unusual_rate(part)

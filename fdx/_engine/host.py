@@ -9,9 +9,8 @@ from fdx._arguments import Array
 from fdx._engine.chunks import Poll
 from fdx._engine.functions import check_pointwise, evaluate
 
-FRACTIONS = np.linspace(
-    0, 1, 17
-)  # of the life, between which a local volatility is sampled to find how far the paths get
+# To find how far the paths get, a local volatility is sampled midway between these fractions of the life.
+FRACTIONS = np.linspace(0, 1, 17)
 
 
 class Host:
