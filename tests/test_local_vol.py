@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from closed_forms import black_scholes
 from plain_grid import assert_agrees
+from rough_tables import RATE, SPOTS, YIELD, draw, from_noisy_quotes, plain_put
 from scipy.stats import ncx2
 
 import fdx
@@ -86,3 +87,46 @@ def test_faults_are_named():
         fdx.price(fdx.Lookback("put", 1.0), fdx.Market(100, TABLE))
     with pytest.raises(ValueError, match=r"vols must have shape \(times, spots\)"):
         fdx.LocalVol.from_table([90, 100, 110], [0, 1], np.full((3, 2), 0.2))
+
+
+@pytest.mark.parametrize("seed", [2, 29, 33, 65, 78, 85, 109, 116, 137, 151, 155, 170, 1012, 1022])
+def test_random_rough_tables(seed):
+    """On each of these, coarse grids agree on a wrong price."""
+    table, expiry = draw(seed)
+    result = fdx.price(fdx.Vanilla("put", 100, expiry), fdx.Market(SPOTS, table, RATE, YIELD))
+    assert (abs(result.price - plain_put(table, expiry, SPOTS)) <= 1e-5 * SPOTS).all()
+    assert not result.status.any()
+
+
+def test_a_spiky_dupire_table_needs_no_huge_grid():
+    table = from_noisy_quotes(5e-3, 1)
+    result = fdx.price(fdx.Vanilla("put", 100, 1.0), fdx.Market(100, table, RATE, YIELD))
+    assert result.price == pytest.approx(plain_put(table, 1.0, 100), abs=1e-3)
+    assert result.nodes * result.steps < 500_000
+
+
+def bursting(count, noise=0.0):
+    spots, peaks = np.linspace(60, 160, 21), np.linspace(0.1, 0.9, count)
+    times = (peaks[:, None] + [-0.002, 0, 0.002]).ravel()
+    vols = np.tile([0.2, 0.7, 0.2], count)[:, None] * (spots / 100) ** -0.5
+    return fdx.LocalVol.from_table(spots, times, vols * np.exp(np.random.default_rng(0).normal(0, noise, vols.shape)))
+
+
+@pytest.mark.parametrize("count", [1, 8, 9])
+def test_bursts_whether_or_not_their_rows_can_all_be_dates(count):
+    result = fdx.price(fdx.Vanilla("put", 100, 1.0), fdx.Market(100, bursting(count), RATE, YIELD))
+    assert result.price == pytest.approx(plain_put(bursting(count), 1.0, 100), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "contract", [fdx.Vanilla("put", 100, 1.0, "american"), fdx.Barrier(CALL, upper=130, monitoring=4)], ids=repr
+)
+def test_a_spiky_table_with_bursts_beside_dividends_and_a_curve(contract):
+    curve = fdx.RateCurve([0.25, 0.5, 1], [0.03, 0.05, 0.04])
+    assert_agrees(contract, fdx.Market(100, bursting(2, noise=0.1), curve, 0, [(0.4, 1), (0.9, 1)]))
+
+
+def test_rows_on_a_spiky_table_do_not_depend_on_their_neighbours():
+    market, expiries = fdx.Market(100, bursting(2, noise=0.1), RATE), np.linspace(0.05, 1.2, 12)
+    book = fdx.price(fdx.Vanilla("put", 100, expiries), market, tol=1e-2).price
+    assert book.tolist() == [fdx.price(fdx.Vanilla("put", 100, time), market, tol=1e-2).price for time in expiries]

@@ -7,6 +7,7 @@ import fdx
 
 TERMS = {"spot": 100.0, "vol": 0.25, "rate": 0.05, "div_yield": 0.02}
 MARKET = fdx.Market(**TERMS)
+ON_A_CURVE = fdx.Market(**TERMS | {"rate": fdx.RateCurve([1.0], [0.05])})  # the same, but by the general plan
 STRIKES = np.linspace(61.3, 157.1, 23)
 
 
@@ -38,11 +39,14 @@ def test_greeks_match_the_closed_forms(kind, contract, formula):
         assert getattr(result, name) == pytest.approx(expected, abs=5e-4 * abs(expected).max()), name
 
 
-@pytest.mark.parametrize(("exercise", "order"), [("european", 3.8), (4, 3.4), ("american", 2.5)])
-def test_own_method_converges_at_its_order(exercise, order):
+@pytest.mark.parametrize(
+    ("exercise", "market", "order"),
+    [("european", MARKET, 3.8), (4, MARKET, 3.4), ("american", MARKET, 2.5), ("american", ON_A_CURVE, 2.5)],
+)
+def test_own_method_converges_at_its_order(exercise, market, order):
     """The strike slides across many cells, so that no lucky grid can hide anything."""
     option = fdx.Vanilla("put", np.linspace(95, 112, 32), 1.0, exercise)
-    prices = [price_with(option, MARKET, only_level=level).price for level in (2, 3, 4)]
+    prices = [price_with(option, market, only_level=level).price for level in (2, 3, 4)]
     coarse, fine = np.sqrt(np.mean(np.diff(prices, axis=0) ** 2, axis=1))
     assert np.log2(coarse / fine) > order
 
@@ -76,9 +80,10 @@ def test_the_gaussian_step_agrees_with_the_general_step(contract):
     assert fast.price == pytest.approx(general.price, abs=1e-6) and (fast.steps < general.steps).all()
 
 
-def test_american_fast_path_agrees_with_the_general_step():
+@pytest.mark.parametrize("market", [MARKET, ON_A_CURVE])
+def test_american_fast_paths_agree_with_the_general_step(market):
     option = fdx.Vanilla([["put"], ["call"]], STRIKES, 1.0, "american")
-    fast, general = (price_with(option, MARKET, tol=2e-4, general=flag).price for flag in (False, True))
+    fast, general = (price_with(option, market, tol=2e-4, general=flag).price for flag in (False, True))
     assert fast == pytest.approx(general, abs=2e-4)
 
 

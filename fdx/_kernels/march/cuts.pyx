@@ -221,15 +221,20 @@ cdef inline void mend_cut(
     if not (canvas.smoothing == HIGH_ORDER and clear and below.source == below[1].source):
         mend_any_cut(it, cuts, canvas, below, first)
         return
-    cdef double constant = below[1].payment.constant - below.payment.constant
     cdef double slope = (below[1].payment.slope - below.payment.slope) * lane(it.grid.growth, it.lane)
-    cdef const double* spots = at(it.grid.spots, first - 3, it.lane)
-    cdef double* values = at(canvas.level.values, first - 3, it.lane)
+    cdef Linear jump = Linear(below[1].payment.constant - below.payment.constant, slope)
+    weight_cut(it.grid.spots + first, 1, it.lane, below.position - (first - 1), jump, canvas.level.values + first)
+
+
+cdef inline void weight_cut(const vec* spots, int stride, int i, double t, Linear jump, vec* values) noexcept nogil:
+    """The same on lane i, for a jump that is linear in X, with no barrier near. The cut is `t` of the way to the nodes
+    that are pointed at, from those before."""
     cdef double weights[8]
-    cdef Py_ssize_t k
-    quintic_weights_of_cut(below.position - (first - 1), weights)
+    cdef Py_ssize_t k, j
+    quintic_weights_of_cut(t, weights)
     for k in range(QUINTIC_NODES):
-        values[k * LANES] += weights[k] * (constant + slope * spots[k * LANES])
+        j = (k - 3) * stride
+        at(values, j, i)[0] += weights[k] * (jump.constant + jump.slope * at(spots, j, i)[0])
 
 
 cdef void mend_any_cut(

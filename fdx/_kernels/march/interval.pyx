@@ -150,7 +150,6 @@ cdef int cross_with_floor(March* m) except -1 nogil:
     cdef Layer* layer = &m.layers[m.shape.first_state]
     cdef const Stage* stage
     cdef bint renew = m.clock.uneven | m.constraints.change, waiting = True
-    cdef double ahead
     cdef int index
     for index in range(m.clock.steps):
         stage = begin_stage(m, index)
@@ -159,9 +158,8 @@ cdef int cross_with_floor(March* m) except -1 nogil:
         if waiting:
             m.constraints.in_force = floor_in_force(m, stage)
             waiting = any_lane(less(m.constraints.in_force, splat(1)))
-        ahead = stage[1].implicit if m.clock.stages != NULL and not renew and index + 1 < m.clock.steps else 0
         stage = stage_for(m, m.shape.first_state, stage)
-        step_with_floor(&m.uniform, &m.grid, &m.equation, stage, ahead, &m.floor, m.constraints.in_force, layer)
+        step_with_floor(&m.uniform, &m.grid, &m.equation, stage, &m.floor, m.constraints.in_force, layer)
         rotate(layer, False)
         finish_step(m, stage)
         count_work(&m.host, m.grid.n)
@@ -179,7 +177,6 @@ cdef void renew_floor(March* m, const Stage* stage, int index) noexcept nogil:
     if m.clock.steps_taken == 0:  # start from the strike
         floor.boundary = if_less(floor.slope, splat(0), -floor.constant / floor.slope, splat(0))
     find_income(floor, &m.equation, &m.grid)
-    floor.factors.implicit = 0
 
 
 cdef inline Span variance_window(const March* m, const Stage* stage) noexcept nogil:

@@ -9,6 +9,9 @@ from fdx._kernels.numerics.simd cimport (
     LANES, gather, if_less, lane, madd, set_lane, splat, vabs, vec, vexp, vfloor, vmax, vmin, vround,
 )
 
+# The part of a cell by which an exercise boundary may be off: placed between the nodes, and left on one.
+cdef double CONTACT_MARGIN = 0.3, NODE_MARGIN = 0.75
+
 
 cdef struct Window:
     # The nodes over which the value is smooth around the spot.
@@ -127,11 +130,14 @@ cdef inline Local derivatives(
     """u, u_X and u_XX at X = 1."""
     if not grid.shape.fitted:
         return interpolate(values, grid.spots, starts, count, stride, splat(1))
-    cdef Local local = interpolate(values, NULL, starts, count, stride, position)
-    cdef vec bend = local.bend - local.slope * grid.step
-    cdef vec noise = 3e-14 * (vabs(local.value) + vabs(local.slope / grid.step))
-    local.slope /= grid.step
-    local.bend = if_less(vabs(bend), noise, splat(0), bend / (grid.step * grid.step))
+    return from_index(interpolate(values, NULL, starts, count, stride, position), grid.step)
+
+
+cdef inline Local from_index(Local local, vec step) noexcept nogil:
+    """The same from derivatives in the index of nodes that are even in log X."""
+    cdef vec bend = local.bend - local.slope * step, cells = splat(1) / step
+    local.slope *= cells
+    local.bend = if_less(vabs(bend), 3e-14 * (vabs(local.value) + vabs(local.slope)), splat(0), bend * cells * cells)
     return local
 
 
@@ -239,19 +245,25 @@ cdef inline double excess(const March* m, int state, int i, Py_ssize_t j, double
     return least
 
 
+cdef inline void doubt_exercise(
+    double near, double far, double cells, double width, double unit, Worth* worth
+) noexcept nogil:
+    """With the spot just outside the exercise region, every coarse grid says "exercise", and they all agree. So such a
+    reading carries a doubt. `near` and `far` are the square roots of the excess at the next two nodes. That root is
+    linear, and is continued to the spot, which is at least `cells` cells of this `width` from the near one."""
+    cdef double slope = larger(far - near, 0), root = near - slope * cells
+    if root > 0:
+        worth.doubt, worth.gamma_beyond = larger(worth.doubt, root * root * unit), 2 * (slope / width) ** 2 / unit
+
+
 cdef double keep_clear_of_obstacles(
     const March* m, int state, int i, double position, int stride, Window* window, Worth* worth
 ) noexcept nogil:
     """Gamma jumps at an exercise boundary, so a stencil must stay on one side of it. Returns minus infinity if the
-    nodes around the spot are on a floor, infinity if they are on a cap, and else 0.
-
-    With the spot just outside the exercise region, every coarse grid says "exercise", and they all agree. So such a
-    reading carries a doubt: the square root of the excess is linear, and is continued to the spot with the boundary
-    moved by the part of a cell that it may be off.
-    """
+    nodes around the spot are on a floor, infinity if they are on a cap, and else 0."""
     cdef Py_ssize_t left = <Py_ssize_t>floor(position), right = <Py_ssize_t>ceil(position), node, j
     cdef double near, far, width, bound = 0, ignored = 0, unit = m.grid.tasks[i].frame.unit
-    cdef double margin = 0.3 if m.shape.one_floor and not lane(m.diagnostics.erratic, i) else 0.75
+    cdef double margin = CONTACT_MARGIN if m.shape.one_floor and not lane(m.diagnostics.erratic, i) else NODE_MARGIN
     cdef bint held = not excess(m, state, i, left, &bound) and not excess(m, state, i, right, &bound)
     cdef int direction
     worth.clearly_settled = held
@@ -264,12 +276,8 @@ cdef double keep_clear_of_obstacles(
             if window.low <= node + 2 * direction * stride <= window.high:
                 far = sqrt(excess(m, state, i, node + 2 * direction * stride, &ignored))
             worth.clearly_settled &= not near and not far and window.high - window.low > 3
-            far = larger(far - near, 0)
-            near -= far * (1 + fabs(node - position) - margin)
-            if near > 0:
-                width = lane(m.grid.spots[right + 1] - m.grid.spots[right], i)
-                worth.doubt = larger(worth.doubt, near * near * unit)
-                worth.gamma_beyond = 2 * far * far / (width * width * unit)
+            width = lane(m.grid.spots[right + 1] - m.grid.spots[right], i)
+            doubt_exercise(near, far, 1 + fabs(node - position) - margin, width, unit, worth)
             continue
         for j in range(left == right, 3 if left == right else 4):
             if (

@@ -29,11 +29,11 @@ cdef struct Ending:
 
 cdef struct Solve:
     const Task* task
-    int level
+    int level, count  # it is marched on this many levels, from that one down
     Bump bump
-    Reading* reading
+    Reading* reading  # one for each
     Ending* ending  # the first march fills it in
-    Rung* rungs  # if there are any, each gets a reading in this slot instead
+    Rung* rungs  # if there are any, each gets the readings instead, from this slot on
     int rung_count, slot
 
 cdef struct Clock:

@@ -96,19 +96,20 @@ INLINE vec blend(vec m, vec a, vec b) { /* to the intrinsic, GCC would add a com
 INLINE vec if_less(vec x, vec y, vec a, vec b) { return CHOOSE(x < y, _CMP_LT_OQ); }
 INLINE vec if_equal(vec x, vec y, vec a, vec b) { return CHOOSE(x == y, _CMP_EQ_OQ); }
 
-/* Places are one node for each lane of a [node][lane] array. `step_up_unless_less` moves those where x >= y. */
+/* Places are one node for each lane of a [node][lane] array.
+   `step_up_unless_less` moves those where x >= y by some nodes. */
 typedef mask places;
 #if defined(__AVX512F__)
 INLINE places places_at(ptrdiff_t node) { return (places){0, 1, 2, 3, 4, 5, 6, 7} + 8 * node; }
-INLINE places step_up_unless_less(places p, vec x, vec y) {
-    __mmask8 moved = _mm512_cmp_pd_mask(x, y, _CMP_GE_OQ);
-    return (places)_mm512_mask_add_epi64((__m512i)p, moved, (__m512i)p, _mm512_set1_epi64(8));
+INLINE places step_up_unless_less(places p, int nodes, vec x, vec y) {
+    __mmask8 moved = _mm512_cmp_pd_mask(y, x, _CMP_LE_OQ);
+    return (places)_mm512_mask_add_epi64((__m512i)p, moved, (__m512i)p, _mm512_set1_epi64(8 * nodes));
 }
 INLINE vec pick(const vec *nodes, places p) { return _mm512_i64gather_pd((__m512i)p, nodes, 8); }
 INLINE void put(vec *nodes, places p, vec v) { _mm512_i64scatter_pd(nodes, (__m512i)p, v, 8); }
 #else
 INLINE places places_at(ptrdiff_t node) { return (places){0} + node; }
-INLINE places step_up_unless_less(places p, vec x, vec y) { return p - (places)(x >= y); }
+INLINE places step_up_unless_less(places p, int nodes, vec x, vec y) { return p + (nodes & (places)(x >= y)); }
 INLINE vec pick(const vec *nodes, places p) { EACH_LANE(((const double *)(nodes + p[i]))[i]); }
 INLINE void put(vec *nodes, places p, vec v) {
     UNROLLED for (int i = 0; i < LANES; i++) set_lane(nodes + p[i], i, v[i]);

@@ -18,7 +18,7 @@ cdef extern from "simd.h" nogil:
     vec gather(const vec* nodes, vec index)
 
     places places_at(Py_ssize_t node)
-    places step_up_unless_less(places p, vec x, vec y)
+    places step_up_unless_less(places p, int nodes, vec x, vec y)
     vec pick(const vec* nodes, places p)
     void put(vec* nodes, places p, vec v)
 

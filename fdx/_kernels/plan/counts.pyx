@@ -19,7 +19,7 @@ cdef inline int rung(double count) noexcept nogil:
     return (whole + unit - 1) & -unit
 
 
-cdef inline double density_for(const Task* task, const Outline* outline) noexcept nogil:
+cdef inline double density_for(const Task* task, const Event* floor) noexcept nogil:
     """Cells to a standard deviation. The factors start a task where three levels usually meet its tolerance: larger
     ones waste nodes on most rows, and smaller ones add a level, which costs four times the last, to more of them."""
     cdef double fineness = sqrt(sqrt(clamp(task.scale.size / task.scale.tol, 1, 1e9)))
@@ -28,7 +28,7 @@ cdef inline double density_for(const Task* task, const Outline* outline) noexcep
     if task.shape.scheme == PADE:
         return clamp(0.8 * sqrt(fineness), 2, 8)
     if task.shape.kernel == UNIFORM_WITH_FLOOR and task.shape.intervals == 1:
-        fineness *= sqrt(sqrt(weight_of_exercise(task, outline.floor)))
+        fineness *= sqrt(sqrt(weight_of_exercise(task, floor)))
     return clamp(0.42 * fineness, 2, 24) * (2 if task.row.book.method.keep_surface else 1)
 
 
@@ -59,11 +59,15 @@ cdef double spacing_for(Task* task, const Outline* outline, double density) noex
     )
     if task.shape.kernel == GAUSSIAN:
         task.convergence.resolved *= 1.5
+    if task.shape.spiky:
+        task.convergence.resolved = smaller(task.convergence.resolved, task.row.spike_width / 2)
     if outline.pins_lead_on:
         task.convergence.resolved = smaller(task.convergence.resolved, nearest_to_marks(task) / 3)
     if life.kinks > 1:
         gap = larger(sqrt(life.shortest_gap), task.scale.deviation / sqrt(life.kinks) / 4)
         gap *= 5 if task.shape.kernel == GAUSSIAN else 8 if task.shape.scheme in (BDF3, SDIRK2) else 4
+        if task.shape.scheme == SDIRK2 and life.kinks >= 50:  # one step a date rings less on wider cells
+            gap *= 1.15
         spacing = smaller(spacing, gap / density)
     if leaves_one_kink(task) and not task.row.dates[task.shape.intervals].idle:
         gap = 1 - task.row.dates[task.shape.intervals - 1].time / task.row.terms.expiry
@@ -144,7 +148,7 @@ cdef void count_nodes_and_steps(Task* task, const Outline* outline, Span domain)
     if shape.scheme == SDIRK2:
         span = mapped(layout, domain.high) - mapped(layout, domain.low)
         span *= larger(layout.width, 0.7 * task.scale.deviation)
-    cdef double density = density_for(task, outline), cells = span / spacing_for(task, outline, density)
+    cdef double density = density_for(task, outline.floor), cells = span / spacing_for(task, outline, density)
     cells = clamp(cells, (3 if shape.scheme == PADE else 4) * density, MOST_FIRST_CELLS)
     cells = larger(smaller(cells, 3e7 / shape.intervals), 8)
     shape.cells, shape.steps = rung(cells + (layout.mark_count if shape.spacing == IRREGULAR else 0)), 1
@@ -170,11 +174,14 @@ cdef void count_steps(Task* task, double density, double width, double share) no
         steps = larger(0.7 * density / sqrt(sqrt(life.kinks)), turns)
     elif shape.scheme == SDIRK2:
         steps = 2.2 * density * sqrt(share) * (0.7 if shape.intervals > 1 else 1)
+        if task.row.book.dynamics.table.rows and shape.intervals == 1 and not task.layout.mark_count:
+            steps = 0.315 * shape.cells  # a step takes a table's exact mean; and fewer shapes fill the vectors better
+        steps *= 2 if shape.spiky else 1
         steps = larger(larger(steps, 2 * turns), 3 if shape.obstacles else 2 if shape.intervals < 50 else 1)
     else:
         steps = clamp(shape.cells, 4.8 * density, 6 * density) * sqrt(share) / 2
         if leaves_one_kink(task):
-            steps, shape.last_steps = 0.6 * steps, 3
+            steps, shape.last_steps = larger(0.6 * steps, 4), 3
         steps = larger(steps, 3 if shape.scheme == BDF3 and shape.intervals > 1 else 4 if density < 3 else 5)
         steps = larger(steps, 3 * turns)
     shape.steps = rung(smaller(steps, larger(MOST_FIRST_STEPS / shape.intervals, 5)))

@@ -37,6 +37,13 @@ cdef inline void cover(const Task* task, Span* domain, Span reach, Span feature)
         domain.high = larger(domain.high, reach.high - (1 - share) * larger(reach.high - feature.high, 0))
 
 
+cdef inline void cover_weighted(const Task* task, Span* domain, Span reach, Span strikes) noexcept nogil:
+    """Paths that are weighted by X go further up, by the variance."""
+    cdef double highest = reach.high + task.life.variance
+    if reach.high - task.scale.deviation < strikes.high and strikes.low < highest:
+        domain.high = larger(domain.high, smaller(strikes.high, highest) + task.scale.deviation)
+
+
 cdef inline bint may_bend_anywhere(const Task* task, const Outline* outline) noexcept nogil:
     """Whether the grid must cover the whole reach, because the features cannot be told, or all of it is wanted."""
     cdef const Method* method = &task.row.book.method
@@ -88,8 +95,7 @@ cdef Span choose_domain(const Task* task, const Outline* outline, double distanc
         reach.high += life.variance * outline.unbounded * (not row.book.dynamics.local_vol)
         cover(task, &domain, reach, reach)
     cover(task, &domain, reach, Span(kinks.low - wander, kinks.high + wander))
-    if reach.high - deviation < strikes.high and strikes.low < reach.high + life.variance:
-        domain.high = larger(domain.high, smaller(strikes.high, reach.high + life.variance) + deviation)  # S-weighted
+    cover_weighted(task, &domain, reach, strikes)
     if outline.chooses or (drop and life.cash and task.frame.power > 0):
         start = first_boundary(task, outline)
         level = larger(kinks.high, outline.kinks.high - moved.low) if outline.chooses else kinks.high
@@ -206,11 +212,15 @@ cdef Span longest_wait(const Task* task, int e) noexcept nogil:
 
 cdef double first_boundary(const Task* task, const Outline* outline) noexcept nogil:
     """Where a plain put's exercise boundary starts at expiry, or far below if there is no telling."""
-    cdef int own = numeraire(&task.frame)
-    cdef double rate = task.life.accrued[own], other = task.life.accrued[1 - own]
     if task.shape.kernel != UNIFORM_WITH_FLOOR or not is_steady(task) or not is_near(outline.floor.kink):
         return -FAR
-    return outline.floor.kink + (log_of(rate / other) if other > rate else 0)
+    return boundary_at_expiry(task, outline.floor.kink)
+
+
+cdef inline double boundary_at_expiry(const Task* task, double strike) noexcept nogil:
+    cdef int own = numeraire(&task.frame)
+    cdef double rate = task.life.accrued[own], other = task.life.accrued[1 - own]
+    return strike + (log_of(rate / other) if other > rate else 0)
 
 
 cdef void trim(

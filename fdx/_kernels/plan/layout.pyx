@@ -28,7 +28,7 @@ cdef bint lay_out_grid(Task* task, const Outline* outline) noexcept nogil:
     keep_marks_within(layout, domain)
     count_nodes_and_steps(task, outline, domain)
     convergence.length = smaller(sqrt(task.life.shortest_gap), smaller((domain.high - domain.low) / 6, 1))
-    convergence.unseen = smaller(task.scale.tol / 25, task.scale.size / 10) + task.scale.size * layout.slack
+    convergence.unseen = beyond_reach(task) + task.scale.size * layout.slack
     if task.shape.smoothing == UNSMOOTHED:
         convergence.unseen += task.scale.size * thin_bands(task, (domain.high - domain.low) / task.shape.cells)
     # Where drift swamps diffusion the spot would fall on an open edge, whose value is only a guess.

@@ -182,7 +182,7 @@ cdef bint lay_out_nodes(Task* task, const Outline* outline) noexcept nogil:
 
     task.convergence.resolved = sqrt(life.shortest_gap) / 2
     task.convergence.length = smaller(sqrt(life.shortest_gap), length)
-    task.convergence.unseen = smaller(task.scale.tol / 25, task.scale.size / 10) + task.scale.size * layout.slack
+    task.convergence.unseen = beyond_reach(task) + task.scale.size * layout.slack
     if task.shape.spacing == IRREGULAR:
         place_between_marks(task, domain)
         return True

@@ -96,9 +96,13 @@ cdef inline void pass_knot(Knots* knots) noexcept nogil:
                 knots.end = smaller(knots.end, curve.times[knots.segments[c] + 1])
 
 
+cdef inline Rates flat_rates(const Terms* terms) noexcept nogil:
+    return Rates(terms.rate, terms.div_yield, terms.vol * terms.vol, 2 * terms.vol, terms.hazard)
+
+
 cdef inline Rates mean_rates(const Dynamics* dynamics, const Terms* terms, double start, double end) noexcept nogil:
     """From `start` to `end`, or just after them if they are equal."""
-    cdef Rates rates = Rates(terms.rate, terms.div_yield, terms.vol * terms.vol, 2 * terms.vol, terms.hazard)
+    cdef Rates rates = flat_rates(terms)
     if has_curves(dynamics):
         rates.rate += mean_of(&dynamics.rate, start, end)
         rates.div_yield += mean_of(&dynamics.div_yield, start, end)

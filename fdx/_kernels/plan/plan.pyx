@@ -65,9 +65,13 @@ cdef int plan(Task* task, Workspace* workspace, Host* host, Outcome* outcome) ex
         outcome[0] = failure(INVALID_INPUT)
         return 0
     row.terms.tol /= book.leg_count
+    if plan_vanilla(task):
+        return 1
     if book.dynamics.local_vol:
         walk_local_vol(row, host, &escape)
         find_spot_vol(row, host, &task.scale.spot_vol)
+    if book.dynamics.table.rows and row.terms.expiry > 0 and not book.method.textbook:
+        survey_table(row)
     if row.has_sources and row.terms.expiry > 0:  # there is more than one path, and so no exact limit
         row.terms.vol = larger(row.terms.vol, 1e-7 / sqrt(row.terms.expiry))
     lay_timeline(row)
@@ -90,6 +94,8 @@ cdef int plan(Task* task, Workspace* workspace, Host* host, Outcome* outcome) ex
         take_coordinate(task)
     else:
         simplify(task, workspace, &escape)
+    if row.event_count > 1 and plan_vanilla(task):  # what is left may be one
+        return 1
     plan_grid(task)
     task.convergence.unseen += escape + beyond
     return 1

@@ -9,29 +9,6 @@ cdef enum:
     HOPS = 12  # of the walk through a local volatility. For a function, each is a call into Python.
 
 
-cdef double table_variance(const VolTable* table, double spot, double time) noexcept nogil:
-    """From today to `time`, at a fixed spot. Between the table's points it leans high."""
-    cdef Py_ssize_t column = count_up_to(table.spots, table.columns, spot), row, k
-    cdef double total = 0, vol, start
-    row = count_up_to(table.times, table.rows, time)
-    for k in range(max(column - 1, 0), min(column + 1, table.columns)):
-        vol = table.vols[min(row, table.rows - 1) * table.columns + k]
-        start = table.totals[(row - 1) * table.columns + k] if row else 0
-        vol = larger(vol, table.vols[(row - 1) * table.columns + k]) if row else vol
-        total = larger(total, start + vol * vol * (time - (table.times[row - 1] if row else 0)))
-    return total
-
-
-cdef inline double vol_in_row(const VolTable* table, Py_ssize_t row, Py_ssize_t column, double spot) noexcept nogil:
-    """`column` is how many of the table's spots are at most this one."""
-    cdef const double* vols = table.vols + row * table.columns
-    cdef const double* spots = table.spots
-    if not 0 < column < table.columns:
-        return vols[column - 1 if column else 0]
-    cdef double share = (spot - spots[column - 1]) / (spots[column] - spots[column - 1])
-    return vols[column - 1] + share * (vols[column] - vols[column - 1])
-
-
 cdef int ask_variances(
     Host* host, const double* spots, int count, double time, bint strict, double* out
 ) except -1 with gil:

@@ -8,7 +8,7 @@ from fdx._kernels.book cimport (
 )
 
 cdef enum:
-    MOST_OWN_DATES = 104  # that the planner may add to a row's
+    MOST_OWN_DATES = 104  # that the planner may add to a row's, for curves and dividends
 
 
 cdef struct Event:
@@ -52,6 +52,10 @@ cdef struct Row:
     Py_ssize_t index
     bint defaults, has_sources  # it has a hazard, or is asked how one would matter; that, or it has jumps
     bint watched, decays  # a continuous event pays or resets; one is a decay
+    # Of a table of local volatilities: whether it leaps in time; and the distance between its columns if it is spiky,
+    # which is that its change from row to row differs much from spot to spot. Otherwise that is 0.
+    bint bursts
+    double spike_width
     double recovery
     Linear final  # paid at expiry whatever happens, in cash and shares. It stays off the grid.
     int start, first_state, last_state  # no state outside the last two can be reached
@@ -70,7 +74,7 @@ cdef inline void read_models(Row* row) noexcept nogil:
     row.terms.rate += row.terms.hazard
     row.defaults = row.terms.hazard > 0 or dynamics.hazard_curve.count > 0 or book.asked[<int>HAZARD_SENSITIVITY]
     row.recovery, row.jumps = cell(&book.recovery, row.index) if book.recovers else 0, read_jumps(dynamics, row.index)
-    row.has_sources = row.defaults or intensity_of(&row.jumps) > 0
+    row.has_sources, row.bursts, row.spike_width = row.defaults or intensity_of(&row.jumps) > 0, False, 0
 
 
 cdef bint read_row(Row* row) noexcept nogil:

@@ -42,6 +42,7 @@ cdef void choose_scheme(Task* task, const Outline* outline, bint irregular) noex
         if shape.obstacles or outline.timed or shape.intervals == 1 or method.keep_surface:
             shape.grading = AT_START
         shape.grading |= AT_END * book.dynamics.local_vol
+        shape.spiky = task.row.spike_width > 0
         if shape.obstacles or irregular or outline.bands:  # those would clip the ripples of the higher order
             shape.smoothing = HAT_AVERAGE
     else:
@@ -130,12 +131,14 @@ cdef void expect_convergence(Task* task, const Outline* outline) noexcept nogil:
     cdef const Shape* shape = &task.shape
     cdef Convergence* convergence = &task.convergence
     convergence.rough = <bint>(
-        book.method.textbook or outline.moving
+        book.method.textbook or outline.moving or task.row.bursts
         or (shape.obstacles and not shape.one_floor and (book.payoff.count or shape.spacing == IRREGULAR))
         or (task.life.cash and can_run_dry(task, 3.5))
     )
-    convergence.suspect = (shape.varying and not book.dynamics.table.rows) or (shape.obstacles and not shape.one_floor)
-    convergence.caution = 1.5 if outline.moving else 1
+    convergence.suspect = shape.varying > 0 and (shape.spiky > 0 or not book.dynamics.table.rows)
+    convergence.suspect |= shape.obstacles > 0 and not shape.one_floor
+    convergence.caution = 2 if task.row.bursts else 1.5 if outline.moving else 1.25 if shape.spiky else 1
+    convergence.may_settle = shape.obstacles
     # The jump integral passes over kinks.
     if shape.jumps and (shape.pins or shape.spacing != EVEN or diffuses_little(task)):
         convergence.rough = True

@@ -39,7 +39,9 @@ cdef struct Shape:
     signed char jump_stride  # the logarithm, to base 2, of the cells over which the law of the jumps is smooth
     signed char last_steps  # a factor on `steps` for the last interval
     signed char corners  # on a plane: a floor or a cap has one, or ends
-    signed char padding[4]
+    signed char vanilla  # see `vanilla.pyx`
+    signed char spiky  # the row has a `spike_width`
+    signed char padding[2]
 
 cdef struct Scale:
     # In units of the spot.
@@ -72,6 +74,7 @@ cdef struct Lines:
 cdef struct Convergence:
     int order
     int step_factor  # when the nodes double
+    bint may_settle  # two levels may be enough, by showing that a choice is made today
     bint rough  # a kink or a jump falls between nodes untreated, so levels can agree by chance
     bint suspect  # that may be so, unless the levels converge at just their order
     double caution  # a factor on the error estimate
@@ -106,6 +109,7 @@ cdef struct Task:
     Part part
     int part_count
     Task* parts
+    const Event* option  # the one event, if the shape is `vanilla`
 
 
 cdef inline bint one_grid(const Method* method) noexcept nogil:
@@ -203,6 +207,11 @@ cdef inline double deviations(double size, double tol) noexcept nogil:
 cdef inline double share_for_greeks(const Task* task) noexcept nogil:
     """Of the tolerance. An error made over a short length is a large one in delta and gamma, so it must be smaller."""
     return smaller(5 * task.scale.deviation, 1)
+
+
+cdef inline double beyond_reach(const Task* task) noexcept nogil:
+    """What ending the grid at `reach_for` may cost, in units of the spot."""
+    return smaller(task.scale.tol / 25, task.scale.size / 10)
 
 
 cdef inline double reach_for(const Task* task) noexcept nogil:

@@ -12,10 +12,12 @@ cdef extern from *:
 
 cdef enum:
     MOST_RETURNS = 8  # more of them would cost more steps than they save
+    MOST_EDGES = 24  # of a table's bursts, likewise
 
 
 cdef inline int most_own_dates(const Dynamics* dynamics) noexcept nogil:
-    return MOST_OWN_DATES if has_curves(dynamics) else MOST_RETURNS if dynamics.dividend_count else 0
+    cdef int count = MOST_OWN_DATES if has_curves(dynamics) else MOST_RETURNS if dynamics.dividend_count else 0
+    return count + MOST_EDGES * (dynamics.table.rows > 0)
 
 
 cdef Py_ssize_t most_entries(const Book* book, const Leg* leg) noexcept nogil:
@@ -50,9 +52,29 @@ cdef inline Entry* note(Entry* entry, double time, double amount, int event, dou
     return entry + (time <= expiry * (1 + SAME_DATE))
 
 
+cdef inline Entry* note_dividend(const Row* row, Py_ssize_t k, Entry* entry) noexcept nogil:
+    """Today's is already out of the spot, so no later one may count as today's."""
+    cdef const Dynamics* dynamics = &row.book.dynamics
+    cdef double time = cell(&dynamics.dividend_times[k], row.index), expiry = row.terms.expiry
+    cdef double amount = cell(&dynamics.dividend_amounts[k], row.index)
+    if not (time > 0 and amount > 0):
+        return entry
+    return note(entry, larger(time, 2 * SAME_DATE * expiry), amount, DIVIDEND, expiry)
+
+
+cdef inline bint has_dividends(const Row* row) noexcept nogil:
+    """Up to expiry."""
+    cdef Entry entry
+    cdef Py_ssize_t k
+    for k in range(row.book.dynamics.dividend_count):
+        if note_dividend(row, k, &entry) != &entry:
+            return True
+    return False
+
+
 cdef Py_ssize_t gather_entries(Row* row) noexcept nogil:
     cdef const Dynamics* dynamics = &row.book.dynamics
-    cdef double expiry = row.terms.expiry, time, amount
+    cdef double expiry = row.terms.expiry
     cdef Entry* entry = note(row.entries, 0, 0, NO_EVENT, expiry)
     cdef const Numbers* dates
     cdef Event* event
@@ -71,9 +93,7 @@ cdef Py_ssize_t gather_entries(Row* row) noexcept nogil:
         if event.clause.continuous:
             entry = note(entry, smaller(event.terms.end, expiry), 0, e, expiry)
     for k in range(dynamics.dividend_count):
-        time, amount = cell(&dynamics.dividend_times[k], row.index), cell(&dynamics.dividend_amounts[k], row.index)
-        if time > 0 and amount > 0:  # today's is already out of the spot, so no later one may count as today's
-            entry = note(entry, larger(time, 2 * SAME_DATE * expiry), amount, DIVIDEND, expiry)
+        entry = note_dividend(row, k, entry)
     for k in range(count_up_to(row.book.stops.values, row.book.stops.count, expiry)):
         entry = note(entry, row.book.stops.values[k], 0, NO_EVENT, expiry)
     for k in range(row.own_date_count):

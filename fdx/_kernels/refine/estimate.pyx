@@ -98,8 +98,10 @@ cdef double price_error(const Task* task, int level, const Reading* r) noexcept 
 
 cdef inline double rounding(const Task* task, int level, double value) noexcept nogil:
     """Rounding in the matrices grows as the square of the nodes that diffusion crosses."""
-    cdef double nodes = cells_on(task, level)
-    return 2e-16 * (100 + nodes * nodes * (1.0 / 30)) * (fabs(value) + task.scale.size * task.row.terms.spot)
+    cdef double nodes = cells_on(task, level), size = task.scale.size
+    if task.shape.vanilla and task.shape.obstacles:  # its march takes the strike from every value
+        size = task.option.payment.constant
+    return 2e-16 * (100 + nodes * nodes * (1.0 / 30)) * (fabs(value) + size * task.row.terms.spot)
 
 
 cdef inline double work_on(const Task* task, int level) noexcept nogil:

@@ -16,6 +16,12 @@ cdef struct Bumps:
     Reading up[3]
     Reading down[3]
 
+cdef struct Footing:
+    # What the errors of all Greeks rest on, for one level.
+    bint rough
+    double noise, spacing  # as `rounding` and `spacing_near_spot` give them
+    double tail  # the share of a natural size that cutting the grid short may cost
+
 
 cdef inline bint needs_wide_bumps(const Task* task) noexcept nogil:
     """Where an exercise boundary may be left on a node, the error is a fine saw-tooth in the bump, with steep slopes.
@@ -99,14 +105,21 @@ cdef inline double relative_accuracy(const Task* task) noexcept nogil:
     return larger(100 * task.row.terms.tol / task.row.terms.scale, 1e-5)
 
 
-cdef double greek_error(
-    const Task* task, int greek, int level, const Reading* r, const Bumps* bumps, Levels levels
+cdef inline Footing footing_of(const Task* task, int level, const Reading* r) noexcept nogil:
+    cdef bint rough = is_rough(task, level, r) or r[0].worth.settled != r[1].worth.settled
+    return Footing(
+        rough or r[0].worth.near_boundary or r[1].worth.near_boundary, rounding(task, level, r[0].worth.value),
+        spacing_near_spot(task, level), task.convergence.unseen / task.scale.size * share_for_greeks(task),
+    )
+
+
+cdef inline double greek_error(
+    const Task* task, int greek, int level, const Reading* r, bint rough, Levels levels
 ) noexcept nogil:
     """The part that refinement can reduce."""
     cdef const Worth* fine = &r[0].worth
-    cdef bint near = fine.near_boundary or r[1].worth.near_boundary, mixed = fine.settled != r[1].worth.settled
+    cdef bint near = fine.near_boundary or r[1].worth.near_boundary
     cdef bint plain = task.shape.kernel == UNIFORM_WITH_FLOOR and task.shape.intervals == 1 and greek <= THETA
-    cdef bint rough = is_rough(task, level, r) or near or mixed
     rough |= task.shape.obstacles > 0 and kind_of(greek) != DELTA and not plain
     cdef double error = spread(task, level, rough, levels) * task.convergence.caution
     error *= 1.5 if plain and not rough and greek != DELTA else 1
@@ -132,15 +145,14 @@ cdef inline bint is_on_break(const Row* row) noexcept nogil:
     return below < breaks.count and breaks.values[below] < row.terms.spot * (1 + 1e-7)
 
 
-cdef double unseen_in_greek(
-    const Task* task, int greek, int level, const Reading* r, const Bumps* bumps, double value
+cdef inline double unseen_in_greek(
+    const Task* task, int greek, const Footing* footing, const Reading* r, const Bumps* bumps, double value
 ) noexcept nogil:
     """The part that it cannot: from cutting the grid short, from rounding, and from the size of a bump."""
-    cdef double spot = task.row.terms.spot, noise = rounding(task, level, r[0].worth.value), size, bend
-    cdef double error = natural_size(task, greek) * task.convergence.unseen / task.scale.size * share_for_greeks(task)
+    cdef double spot = task.row.terms.spot, noise = footing.noise, size = footing.spacing, bend
+    cdef double error = natural_size(task, greek) * footing.tail
     error *= 25 if kind_of(greek) in (GAMMA, THETA, VEGA) else 5  # an edge's error is a tail, five deviations out
     if greek < VEGA:
-        size = spacing_near_spot(task, level)
         noise /= spot * task.convergence.length
         noise += 1e-15 * (fabs(r[0].worth.value) + task.scale.size * spot) / (spot * size)
         if greek == THETA:

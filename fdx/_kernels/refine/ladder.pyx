@@ -18,7 +18,6 @@ cdef int start_ladder(Pricing* pricing, Workspace* workspace, Host* host) except
     cdef char* start = workspace.unused
     cdef Py_ssize_t scenario
     cdef Rung* rung = pricing.rungs
-    cdef int back
     task.row.leg, pricing.ending.count = book.legs, 0
     cdef bint needs_grid = base_grid(task).cells and plan(task, workspace, host, &pricing.outcome)
     give_back(workspace, start)
@@ -32,15 +31,15 @@ cdef int start_ladder(Pricing* pricing, Workspace* workspace, Host* host) except
     pricing.rung_count, pricing.level = rung - pricing.rungs, take_base_grid(task)
     while pricing.level > 2 and not can_refine(task, pricing.level - 1):
         pricing.level -= 1
-    for back in range(3 if pricing.rung_count else 0):
-        want_rungs(pricing, pricing.level - back, back)
+    if pricing.rung_count:
+        want_rungs(pricing, 3)
     return 0
 
 
-cdef inline void want_rungs(Pricing* pricing, int level, int slot) noexcept nogil:
-    want(pricing, level, no_bump(), NULL)
+cdef inline void want_rungs(Pricing* pricing, int count) noexcept nogil:
+    want(pricing, count, no_bump(), pricing.readings)
     cdef Solve* solve = &pricing.tickets[pricing.wanted - 1].solve
-    solve.rungs, solve.rung_count, solve.slot = pricing.rungs, pricing.rung_count, slot
+    solve.rungs, solve.rung_count = pricing.rungs, pricing.rung_count
 
 
 cdef void climb_ladder(Pricing* pricing) noexcept nogil:
@@ -68,4 +67,4 @@ cdef void climb_ladder(Pricing* pricing) noexcept nogil:
     task.row.terms.spot, task.row.terms.tol, task.limits.bounds, pricing.rung_count = spot, tol, bounds, left
     if left:
         pricing.level += 1
-        want_rungs(pricing, pricing.level, 0)
+        want_rungs(pricing, 1)

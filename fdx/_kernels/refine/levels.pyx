@@ -5,7 +5,7 @@
 
 from libc.math cimport INFINITY, NAN, ceil
 
-from fdx._kernels.book cimport TOL_NOT_MET, UNSTABLE, VEGA, Book, Method, Outcome
+from fdx._kernels.book cimport SDIRK2, TOL_NOT_MET, UNSTABLE, VEGA, Book, Method, Outcome
 
 
 cdef struct Ticket:
@@ -30,9 +30,24 @@ cdef struct Pricing:
     Bumps* bumps  # for each Greek from vega on
 
 
-cdef inline void want(Pricing* pricing, int level, Bump bump, Reading* reading) noexcept nogil:
-    pricing.tickets[pricing.wanted].solve = Solve(&pricing.task, level, bump, reading, &pricing.ending, NULL, 0, 0)
+cdef inline void want(Pricing* pricing, int count, Bump bump, Reading* readings) noexcept nogil:
+    """On the last `count` levels, down from the current one."""
+    cdef Solve* solve = &pricing.tickets[pricing.wanted].solve
+    solve[0] = Solve(&pricing.task, pricing.level, count, bump, readings, &pricing.ending, NULL, 0, 0)
     pricing.wanted += 1
+
+
+cdef inline void want_first_levels(Pricing* pricing) noexcept nogil:
+    """All that are sure to be needed wait in the queue as one."""
+    cdef const Task* task = &pricing.task
+    cdef const Method* method = &task.row.book.method
+    cdef int count = 2 if task.convergence.may_settle else 3
+    if method.textbook or method.only_level or task.shape.kernel == PLANE or not can_refine(task, 1):
+        count = 1
+    if method.keep_surface:  # the surface is that of the last march, and a run of levels ends on its coarsest
+        count = 1
+    pricing.level, pricing.price_level, pricing.ending.count = (method.only_level or count) - 1, -1, 0
+    want(pricing, count, no_bump(), pricing.readings)
 
 
 cdef int start_legs(Pricing* pricing, Workspace* workspace, Host* host) except -1 nogil:
@@ -47,10 +62,10 @@ cdef int start_legs(Pricing* pricing, Workspace* workspace, Host* host) except -
         give_back(workspace, start)
         count_work(host, 200 + 50 * task.row.date_count * task.row.event_count)
         if needs_grid:
-            if task.shape.kernel == PLANE and pricing.leg:  # its levels are dear, so it takes what earlier legs left
+            # Where levels are dear, a leg takes what the earlier ones left of their tolerance.
+            if pricing.leg and (task.shape.kernel == PLANE or task.shape.scheme == SDIRK2):
                 task.row.terms.tol += larger(pricing.leg * task.row.terms.tol - pricing.total.error, 0)
-            pricing.level, pricing.price_level, pricing.ending.count = max(book.method.only_level - 1, 0), -1, 0
-            want(pricing, pricing.level, no_bump(), pricing.readings)
+            want_first_levels(pricing)
             return 0
         finish_leg(pricing)
     return 0
@@ -80,10 +95,12 @@ cdef bint price_is_settled(Pricing* pricing, double* error) noexcept nogil:
     cdef const Method* method = &task.row.book.method
     error[0] = NAN
     if pricing.level == 0 or method.only_level:
-        r[1] = r[2] = r[0]
+        r[1] = r[0]
+    if pricing.level < 2 or method.only_level:
+        r[2] = r[1]
     if r[0].status == UNSTABLE and not method.steps and task.shape.steps * r[0].load < MOST_STEPS:
         task.shape.steps, pricing.level = <int>ceil(task.shape.steps * r[0].load * 1.25), 0
-        want(pricing, 0, no_bump(), r)
+        want(pricing, 1, no_bump(), r)
         return False
     if one_grid(method) or method.only_level or r[0].status == UNSTABLE:
         return True
@@ -110,22 +127,21 @@ cdef inline bint meets_tolerance(const Task* task, int level, const Reading* r, 
 cdef inline void add_level(Pricing* pricing) noexcept nogil:
     pricing.level += 1
     pricing.readings[2], pricing.readings[1] = pricing.readings[1], pricing.readings[0]
-    want(pricing, pricing.level, no_bump(), pricing.readings)
+    want(pricing, 1, no_bump(), pricing.readings)
 
 
 cdef void want_bumps(Pricing* pricing, int count) noexcept nogil:
     """On the last `count` levels. The readings of earlier ones move back."""
     cdef const Task* task = &pricing.task
     cdef Reading* readings
-    cdef int greek, back, down
+    cdef int greek, down
     for greek in range(VEGA, task.row.greek_count):
         for down in range(1 + needs_wide_bumps(task) if task.row.book.asked[greek] else 0):
             readings = &pricing.bumps[greek - VEGA].down[0] if down else &pricing.bumps[greek - VEGA].up[0]
             if pricing.level == pricing.price_level:
                 readings[0] = readings[1] = pricing.readings[0]
             readings[2], readings[1] = readings[1], readings[0]
-            for back in range(count):
-                want(pricing, pricing.level - back, bump_for(task, greek, 1 - 2 * down), &readings[back])
+            want(pricing, count, bump_for(task, greek, 1 - 2 * down), readings)
 
 
 cdef void carry_on(Pricing* pricing) noexcept nogil:

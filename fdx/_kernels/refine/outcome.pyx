@@ -1,7 +1,6 @@
 # From the readings of a leg's last levels to its price and its Greeks.
 
 from libc.math cimport INFINITY, NAN, ceil, exp, fabs, isfinite
-from libc.string cimport memset
 
 from fdx._kernels.book cimport (
     DELTA, GAMMA, GREEK_COUNT, NEGATIVE_WEIGHTS, OK, THETA, TOL_NOT_MET, UNSTABLE, VEGA, Book, Outcome,
@@ -48,45 +47,50 @@ cdef bint conclude_price(const Task* task, int level, const Reading* r, double e
     return exercised
 
 
+cdef inline int conclude_greek(
+    const Task* task, int greek, int level, const Footing* footing, const Reading* r, const Bumps* bumps,
+    bint exercised, Outcome* outcome,
+) noexcept nogil:
+    """Returns the verdict of `conclude_greeks` on it."""
+    cdef Levels levels = greek_on_levels(task, greek, r, bumps)
+    cdef double value = levels.fine if r[1].worth.settled and greek < VEGA else best_of(task, level, levels)
+    cdef double error = greek_error(task, greek, level, r, footing.rough, levels) if level >= 2 else NAN
+    if exercised:
+        error += fabs(value - outcome.greeks[greek]) * (not r[0].worth.settled)
+        value = outcome.greeks[greek]
+    elif greek > VEGA and (task.row.final.constant or task.row.final.slope):
+        outcome.greeks[greek] = final_worth(task, bump_of(greek, 1e-5)).value
+        outcome.greeks[greek] -= final_worth(task, bump_of(greek, -1e-5)).value
+        outcome.greeks[greek] = value + outcome.greeks[greek] / 2e-5
+    else:
+        outcome.greeks[greek] = value
+    outcome.greek_errors[greek] = error + unseen_in_greek(task, greek, footing, r, bumps, value)
+    if not task.row.book.asked[greek] or level < 2:
+        return 0
+    cdef double allowed = relative_accuracy(task), size = natural_size(task, greek)
+    if error > 10 * allowed * larger(fabs(outcome.greeks[greek]), size) and kind_of(greek) != GAMMA:
+        return 2
+    return error > allowed * larger(fabs(outcome.greeks[greek]), size / 10)
+
+
 cdef int conclude_greeks(
     const Task* task, int level, const Reading* r, const Bumps* bumps, bint exercised, Outcome* outcome
 ) noexcept nogil:
     """Returns 0 if those that were asked for are accurate enough, 1 if they are not, and 2 if they are far from it."""
     cdef const Book* book = task.row.book
-    cdef Worth final = final_worth(task, no_bump())
     cdef const Worth* paid = &r[0].worth if r[0].worth.settled else &task.limits.exercise
-    cdef double value, error, allowed
-    cdef Levels levels
+    cdef Footing footing = footing_of(task, level, r)
     cdef int greek, verdict = 0
-    memset(outcome.greeks, 0, sizeof(outcome.greeks))
-    memset(outcome.greek_errors, 0, sizeof(outcome.greek_errors))
-    for greek in range(task.row.greek_count):
-        if greek > THETA and not (book.asked[greek] or (book.on and greek < VEGA)):
-            continue
-        if exercised:
-            outcome.greeks[greek] = paid.delta if greek == DELTA else paid.gamma if greek == GAMMA else 0
-        if r[0].worth.clearly_settled and r[1].worth.clearly_settled and not one_grid(&book.method):
-            continue
-        levels = greek_on_levels(task, greek, r, bumps)
-        value = levels.fine if r[1].worth.settled and greek < VEGA else best_of(task, level, levels)
-        error = greek_error(task, greek, level, r, bumps, levels) if level >= 2 else NAN
-        if exercised:
-            error += fabs(value - outcome.greeks[greek]) * (not r[0].worth.settled)
-            value = outcome.greeks[greek]
-        elif greek > VEGA and (task.row.final.constant or task.row.final.slope):
-            outcome.greeks[greek] = final_worth(task, bump_of(greek, 1e-5)).value
-            outcome.greeks[greek] -= final_worth(task, bump_of(greek, -1e-5)).value
-            outcome.greeks[greek] = value + outcome.greeks[greek] / 2e-5
-        else:
-            outcome.greeks[greek] = value
-        outcome.greek_errors[greek] = error + unseen_in_greek(task, greek, level, r, bumps, value)
-        if book.asked[greek] and level >= 2:
-            allowed = relative_accuracy(task)
-            if error > allowed * larger(fabs(outcome.greeks[greek]), natural_size(task, greek) / 10):
-                verdict = verdict or 1
-            if error > 10 * allowed * larger(fabs(outcome.greeks[greek]), natural_size(task, greek)):
-                verdict = 2 if kind_of(greek) != GAMMA else verdict
-    if is_on_break(&task.row) and outcome.price <= task.limits.exercise.value + task.row.terms.tol:  # two deltas
+    for greek in range(GREEK_COUNT):
+        outcome.greeks[greek] = outcome.greek_errors[greek] = 0
+    if exercised:
+        outcome.greeks[<int>DELTA], outcome.greeks[<int>GAMMA] = paid.delta, paid.gamma
+    if not (r[0].worth.clearly_settled and r[1].worth.clearly_settled) or one_grid(&book.method):
+        for greek in range(task.row.greek_count):
+            if greek <= THETA or book.asked[greek] or (book.on and greek < VEGA):
+                verdict = max(verdict, conclude_greek(task, greek, level, &footing, r, bumps, exercised, outcome))
+    # A payoff that is taken at its kink has one delta on each side.
+    if is_on_break(&task.row) and outcome.price <= task.limits.exercise.value + task.row.terms.tol:
         for greek in range(THETA):
             outcome.greek_errors[greek] += natural_size(task, greek) + fabs(outcome.greeks[greek])
         if book.asked[<int>DELTA] and not outcome.status:
@@ -95,14 +99,14 @@ cdef int conclude_greeks(
         for greek in range(THETA, GREEK_COUNT):
             outcome.greeks[greek] = NAN
     elif not exercised:
-        keep_greeks_in_bounds(task, outcome, &final)
+        keep_greeks_in_bounds(task, outcome)
     return verdict
 
 
-cdef void keep_greeks_in_bounds(const Task* task, Outcome* outcome, const Worth* final) noexcept nogil:
+cdef void keep_greeks_in_bounds(const Task* task, Outcome* outcome) noexcept nogil:
     """And add those of the payment that was left off the grid."""
     cdef const Limits* limits = &task.limits
-    cdef Worth worth = worthless()
+    cdef Worth worth = worthless(), final = final_worth(task, no_bump())
     cdef double steepest
     worth.value = outcome.price - final.value
     worth.delta = outcome.greeks[<int>DELTA]

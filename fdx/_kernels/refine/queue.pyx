@@ -1,5 +1,5 @@
-# Rows need different grids and different numbers of levels. Their marches wait in lines, one for each shape and level,
-# and a line is marched as soon as it fills a vector.
+# Rows need different grids and different numbers of levels. Their marches wait in lines, one for each shape and run of
+# levels, and a line is marched as soon as it fills a vector.
 
 from libc.stdint cimport uint64_t
 from libc.string cimport memcmp, memset
@@ -9,13 +9,13 @@ from fdx._kernels.numerics.simd cimport LANES, flush_denormals, restore_mode
 
 cdef enum:
     MOST_ROWS = 1024  # under way at once. More fill the vectors better, and fewer stay in the cache.
-    PLANNED_TOGETHER = 32  # rows. More keep the planner's code in the cache for longer, and their tasks less long.
     ROWS_ROOM = 48 << 20  # bytes for them. One row with the most dates and events that Python allows must fit.
     OTHER_ROOM = 56 << 20  # for all that a march takes besides arrays of nodes
 
 
 cdef struct Line:
     uint64_t size  # of its marches, as `size_of_march` gives it
+    Shape shape
     Ticket* first
     Ticket* last
     int count
@@ -28,7 +28,7 @@ cdef struct Queue:
     int most_rows, rows_used, line_count
     Pricing* spare
     Ticket* full  # the tickets of the lines that fill a vector, end to end
-    Line lines[MOST_ROWS * 3]  # a row waits on three levels at most
+    Line lines[<int>MOST_ROWS]  # all that a row waits for is in one line
 
 
 cdef size_t workspace_size(const Book* book) noexcept nogil:
@@ -68,7 +68,7 @@ cdef int serve_book(Queue* queue) except -1 nogil:
         while not queue.spare and queue.rows_used == queue.most_rows:
             serve_next(queue)
         admit(queue, row)
-        while queue.full != NULL and row % <int>PLANNED_TOGETHER == 0:
+        while queue.full != NULL:
             serve_next(queue)
     while queue.full != NULL or queue.line_count:
         serve_next(queue)
@@ -80,8 +80,8 @@ cdef inline int bumped_greeks(const Queue* queue) noexcept nogil:
 
 
 cdef inline int most_solves(const Queue* queue) noexcept nogil:
-    """That a row has under way at once: three levels, or those of each bump both ways."""
-    return max(3, 1 + 6 * bumped_greeks(queue))
+    """That a row has under way at once: its own, and each bump both ways."""
+    return 1 + 2 * bumped_greeks(queue)
 
 
 cdef Pricing* new_pricing(Queue* queue) noexcept nogil:
@@ -124,22 +124,21 @@ cdef int dispatch(Queue* queue, Pricing* pricing) except -1 nogil:
     return 0
 
 
-cdef inline uint64_t size_of_march(const Shape* shape, int level) noexcept nogil:
+cdef inline uint64_t size_of_march(const Solve* solve) noexcept nogil:
     """The cells first. It tells most lines apart without a look at their shapes."""
-    return (<uint64_t>shape.cells << level << 32) + (<uint64_t>(shape.steps & 0xffffff) << 8) + level
+    cdef uint64_t cells = solve.task.shape.cells, steps = solve.task.shape.steps & 0xffffff
+    return (cells << solve.level << 32) + (steps << 8) + (solve.level << 2) + solve.count
 
 
 cdef inline void enqueue(Queue* queue, Ticket* ticket) noexcept nogil:
     cdef const Shape* shape = &ticket.solve.task.shape
-    cdef uint64_t size = size_of_march(shape, ticket.solve.level)
+    cdef uint64_t size = size_of_march(&ticket.solve)
     cdef int k = queue.line_count - 1
-    while k >= 0 and (
-        queue.lines[k].size != size or memcmp(&queue.lines[k].first.solve.task.shape, shape, sizeof(Shape))
-    ):
+    while k >= 0 and (queue.lines[k].size != size or memcmp(&queue.lines[k].shape, shape, sizeof(Shape))):
         k -= 1
     if k < 0:
         k, queue.line_count = queue.line_count, queue.line_count + 1
-        queue.lines[k] = Line(size, NULL, ticket, 0)
+        queue.lines[k] = Line(size, shape[0], NULL, ticket, 0)
     cdef Line* line = &queue.lines[k]
     ticket.next, line.first = line.first, ticket
     line.count += 1
@@ -165,6 +164,24 @@ cdef Ticket* cheapest_line(Queue* queue) noexcept nogil:
     return first
 
 
+cdef int march_levels(March* m, int lanes) except -1 nogil:
+    """This uses the solves up."""
+    cdef const Shape* shape = &m.solves[0].task.shape
+    cdef Solve* solve
+    cdef int i, _
+    if shape.vanilla:
+        return march_vanilla(m, lanes)
+    for _ in range(m.solves[0].count):
+        if shape.kernel == PLANE:
+            march_plane(m)
+        else:
+            march(m, lanes)
+        for i in range(lanes):
+            solve = <Solve*>m.solves[i]
+            solve.level, solve.reading, solve.slot = solve.level - 1, solve.reading + 1, solve.slot + 1
+    return 0
+
+
 cdef int serve_next(Queue* queue) except -1 nogil:
     cdef Pricing* served[LANES]
     cdef Ticket* ticket = queue.full if queue.full != NULL else cheapest_line(queue)
@@ -174,10 +191,7 @@ cdef int serve_next(Queue* queue) except -1 nogil:
         queue.march.solves[lanes], served[lanes] = &ticket.solve, <Pricing*>ticket.pricing
         ticket, lanes = ticket.next, lanes + 1
     queue.full = ticket
-    if plane:
-        march_plane(&queue.march)
-    else:
-        march(&queue.march, lanes)
+    march_levels(&queue.march, lanes)
     for i in range(lanes):
         served[i].waiting -= 1
         if not served[i].waiting:

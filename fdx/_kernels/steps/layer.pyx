@@ -62,10 +62,16 @@ cdef inline void repeat_latest(Layer* layer, Py_ssize_t n) noexcept nogil:
         earlier[j] = oldest[j] = latest[j]
 
 
+cdef inline vec mixed_of_three(
+    const vec* weights, const vec* u0, const vec* u1, const vec* u2, Py_ssize_t j
+) noexcept nogil:
+    """A stage's sum of the latest results at a node."""
+    return madd(weights[2], u2[j], madd(weights[1], u1[j], weights[0] * u0[j]))
+
+
 cdef inline vec mixed(const vec* weights, const vec* u0, const vec* u1, const vec* u2, Py_ssize_t j) noexcept nogil:
-    """A stage's sum of the latest results at a node. `u2` may be NULL."""
-    cdef vec sum = madd(weights[1], u1[j], weights[0] * u0[j])
-    return madd(weights[2], u2[j], sum) if u2 else sum
+    """The same, where `u2` may be NULL."""
+    return mixed_of_three(weights, u0, u1, u2, j) if u2 else madd(weights[1], u1[j], weights[0] * u0[j])
 
 
 cdef inline bint is_wide(int edge) noexcept nogil:

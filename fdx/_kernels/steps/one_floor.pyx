@@ -6,13 +6,7 @@ from fdx._kernels.numerics.simd cimport (
 )
 
 
-cdef struct Factors:
-    # What a stage divides by. They are found during the stage before, which then hides the wait for them.
-    double implicit  # of that stage, or 0
-    vec pivot, flat, sloped  # reciprocals, for the inner nodes and for the two terms of an edge
-
 cdef struct Floor:
-    Factors factors
     vec constant, slope  # the constant is -UNBOUND on a lane that has no floor now
     vec rise[2]  # as in `Constraint`
     const vec* source  # what jumps and default add to the equation at each node, or NULL
@@ -46,8 +40,7 @@ cdef inline void start_sweep(
 
 
 cdef inline vec summed(const Sweep* sweep, Py_ssize_t j) noexcept nogil:
-    cdef vec total = madd(sweep.weights[1], sweep.earlier[j], sweep.weights[0] * sweep.latest[j])
-    return madd(sweep.weights[2], sweep.oldest[j], total)
+    return mixed_of_three(sweep.weights, sweep.latest, sweep.earlier, sweep.oldest, j)
 
 
 cdef inline vec right_side(Sweep* sweep, Py_ssize_t j) noexcept nogil:
@@ -87,18 +80,6 @@ cdef inline void find_income(Floor* floor, const Equation* equation, const Grid*
     floor.income[1], floor.most_income = floor.income[1] * floor.per_variance, 0.5 * vabs(floor.slope) * grid.step
 
 
-cdef inline void find_factors(
-    Factors* factors, const Uniform* uniform, const Equation* equation, double implicit
-) noexcept nogil:
-    cdef vec step = implicit * equation.length
-    cdef Weights row = implicit_row(&uniform.row, step, equation.rate)
-    cdef vec pivot = row.diagonal + vsqrt(madd(-4 * row.lower, row.upper, row.diagonal * row.diagonal))
-    cdef vec flat = madd(-step, equation.flat_rate, splat(1)), sloped = madd(-step, equation.sloped_rate, splat(1))
-    cdef vec inverse = splat(1) / (flat * sloped * pivot)
-    factors.implicit, factors.pivot = implicit, 2 * flat * sloped * inverse
-    factors.flat, factors.sloped = sloped * pivot * inverse, flat * pivot * inverse
-
-
 cdef inline void step_edge(
     const Floor* floor, vec spot, int side, const Growth* flat, const Growth* sloped, Layer* layer
 ) noexcept nogil:
@@ -123,12 +104,12 @@ cdef inline places eliminate_above_floor(
         y = out[j - 1] = madd(up, y, right_side(sweep, j - 1))
     for j in range(top - 1, 1, -2):
         y = out[j] = madd(up, y, right_side(sweep, j))
-        first = step_up_unless_less(first, threshold_at(threshold, spots[j]), y)
+        first = step_up_unless_less(first, 1, threshold_at(threshold, spots[j]), y)
         y = out[j - 1] = madd(up, y, right_side(sweep, j - 1))
-        first = step_up_unless_less(first, threshold_at(threshold, spots[j - 1]), y)
+        first = step_up_unless_less(first, 1, threshold_at(threshold, spots[j - 1]), y)
     if not top & 1:
         y = out[1] = madd(up, y, right_side(sweep, 1))
-        first = step_up_unless_less(first, threshold_at(threshold, spots[1]), y)
+        first = step_up_unless_less(first, 1, threshold_at(threshold, spots[1]), y)
     return first
 
 
@@ -150,14 +131,13 @@ cdef inline void substitute_above_floor(
 
 
 cdef void step_with_floor(
-    const Uniform* uniform, const Grid* grid, const Equation* equation, const Stage* stage, double next_implicit,
-    Floor* floor, vec in_force, Layer* layer,
+    const Uniform* uniform, const Grid* grid, const Equation* equation, const Stage* stage, Floor* floor, vec in_force,
+    Layer* layer,
 ) noexcept nogil:
     """Brennan and Schwartz's sweep for a put, with the exercise boundary placed between the nodes by `contact`.
 
     Away from the edges the pivots settle to a constant, which is used throughout. Elimination then gives
     u[j] = y[j] + down u[j - 1]. The floor g obeys the same with G = g[j] - down g[j - 1], so exercise is y < G.
-    `next_implicit` is that of the next stage if nothing else will have changed by then, and else 0.
     """
     cdef const vec* spots = grid.spots
     cdef Level* new = layer.levels[2]
@@ -165,14 +145,13 @@ cdef void step_with_floor(
     cdef Py_ssize_t n = grid.n, top = floor.top
     cdef vec implicit = stage.implicit * equation.length
     cdef Weights row = implicit_row(&uniform.row, implicit, equation.rate)
-    if floor.factors.implicit != stage.implicit:
-        find_factors(&floor.factors, uniform, equation, stage.implicit)
-    cdef Growth flat = growth_of(stage, splat(0), floor.factors.flat)
-    cdef Growth sloped = growth_of(stage, splat(0), floor.factors.sloped)
+    cdef vec pivot = splat(2) / (row.diagonal + vsqrt(madd(-4 * row.lower, row.upper, row.diagonal * row.diagonal)))
+    cdef Growth flat, sloped
+    find_growths(equation, stage, splat(0), &flat, &sloped)
     step_edge(floor, spots[0], 0, &flat, &sloped, layer)
     step_edge(floor, spots[n - 1], 1, &flat, &sloped, layer)
 
-    cdef vec pivot = floor.factors.pivot, down = -row.lower * pivot, tilt = madd(-down, floor.shrink, splat(1))
+    cdef vec down = -row.lower * pivot, tilt = madd(-down, floor.shrink, splat(1))
     cdef vec pull = pivot * implicit * uniform.row.spatial.lower
     cdef Threshold exact, lowered
     exact.constant = if_less(splat(0), in_force, floor.constant * (1 - down), splat(-UNBOUND))
@@ -186,8 +165,6 @@ cdef void step_with_floor(
     y, floor.boundary = pick(out, first), pick(spots, first)
     cdef vec least = threshold_at(exact, floor.boundary), size = curvature(floor, grid, floor.boundary)
     put(out, first, if_less(y - least, size, least + contact(y - least, size, pull), y))
-    if next_implicit:
-        find_factors(&floor.factors, uniform, equation, next_implicit)
     out[0] = edge_value(new, 0)
     substitute_above_floor(down, spots, exact, top, n, out)
     out[n - 1] = edge_value(new, 1)
