@@ -2,8 +2,8 @@
 
 python bench/real_markets.py [words of a work's name]
 
-A chain is priced in one call; otherwise each of five strikes has a call of its own. The truth is the tests' plain grid,
-on five rows. QuantLib takes the first of its grids whose error is at most fdx's default tolerance, or else the last.
+A chain is priced in one call; otherwise each of five strikes has a call of its own. The truth is from the tests' plain
+grids, on five rows. QuantLib takes its first grid whose error is at most fdx's default tolerance, or else the last.
 """
 
 import sys
@@ -22,6 +22,7 @@ import fdx
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from closed_forms import dupire
 from plain_grid import judge
+from rough_tables import RATE, YIELD, from_noisy_quotes, plain_put
 from smiles import ssvi
 
 GRIDS = (100, 200, 400, 800)  # nodes, and as many steps
@@ -41,6 +42,7 @@ class Work(NamedTuple):
     market: fdx.Market
     make: object = partial(fdx.Vanilla, exercise="american")  # from kind, strike and expiry
     chain: bool = False
+    rough: bool = False  # European puts on a table that the plain grid cannot resolve
 
 
 def with_dividends(model="cash"):
@@ -56,7 +58,7 @@ def daily_curve():
 def table(columns, times, noise=0.0):
     spots = 100 * np.exp(0.12 * np.sinh(np.linspace(-3.3, 2.8, columns)))
     vols = SURFACE(spots, times[:, None]) * np.exp(np.random.default_rng(0).normal(0, noise, (len(times), columns)))
-    return fdx.Market(100, fdx.LocalVol.from_table(spots, times, vols), 0.045, 0.025)
+    return fdx.Market(100, fdx.LocalVol.from_table(spots, times, vols), RATE, YIELD)
 
 
 def wrapped(wrapper, exercise, **terms):
@@ -72,7 +74,12 @@ WORKS = {
     "... on a table of 41 spots and 11 times": Work(table(41, TENORS)),
     "A chain of Americans on that table": Work(table(41, TENORS), chain=True),
     "One European put, on a table of 101 by 51": Work(table(101, np.linspace(0.01, 1, 51)), fdx.Vanilla),
-    "... on a table of 200 by 100, with 20% noise": Work(table(200, np.linspace(0.01, 1, 100), 0.2), fdx.Vanilla),
+    "... on a table of 200 by 100, with 20% noise": Work(
+        table(200, np.linspace(0.01, 1, 100), 0.2), fdx.Vanilla, rough=True
+    ),
+    "... on Dupire's table of that size, from noisy quotes": Work(
+        fdx.Market(100, from_noisy_quotes(2e-3, 0), RATE, YIELD), fdx.Vanilla, rough=True
+    ),
     "... on a Python function": Work(fdx.Market(100, SURFACE, 0.045, 0.025), fdx.Vanilla),
     "One daily barrier": Work(FLAT, wrapped(fdx.Barrier, "european", lower=80, monitoring=252)),
     "... American": Work(FLAT, wrapped(fdx.Barrier, "american", upper=120, monitoring=252)),
@@ -135,7 +142,10 @@ def compare(name, work):
     terms = [CHAIN[k] for k in JUDGED] if work.chain else [("put", strike, 1.0) for strike in STRIKES]
     contracts, market = [work.make(*option) for option in terms], work.market
     calls = [work.make(*map(np.array, zip(*CHAIN, strict=True)))] if work.chain else contracts
-    true = np.array([judge(contract, market, work=2e5).values[0] for contract in contracts])
+    if work.rough:
+        true = np.array([plain_put(market.vol, expiry, market.spot, strike) for _, strike, expiry in terms])
+    else:
+        true = np.array([judge(contract, market, work=2e5).values[0] for contract in contracts])
 
     def own(tol=None):
         prices = np.ravel([fdx.price(contract, market, tol=tol, threads=1).price for contract in calls])
