@@ -89,7 +89,7 @@ def test_faults_are_named():
         fdx.LocalVol.from_table([90, 100, 110], [0, 1], np.full((3, 2), 0.2))
 
 
-@pytest.mark.parametrize("seed", [2, 29, 33, 65, 78, 85, 109, 116, 137, 151, 155, 170, 1012, 1022])
+@pytest.mark.parametrize("seed", [2, 29, 33, 65, 78, 85, 109, 116, 137, 151, 155, 170, 1012, 1022, 2027])
 def test_random_rough_tables(seed):
     """On each of these, coarse grids agree on a wrong price."""
     table, expiry = draw(seed)

@@ -56,6 +56,7 @@ cdef struct Row:
     # which is that its change from row to row differs much from spot to spot. Otherwise that is 0.
     bint bursts
     double spike_width
+    Py_ssize_t table_rows  # within the life
     double recovery
     Linear final  # paid at expiry whatever happens, in cash and shares. It stays off the grid.
     int start, first_state, last_state  # no state outside the last two can be reached

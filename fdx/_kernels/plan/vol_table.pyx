@@ -98,7 +98,7 @@ cdef void survey_table(Row* row) noexcept nogil:
     variance += near.variance * (expiry - time)
     noise *= deviation / 4 * row.terms.spot / row.terms.tol  # about what it could cost, in tolerances
     if roughness * deviation * deviation > 2 * expiry or (noise > expiry and crowded > 12):
-        row.spike_width = near.width
+        row.spike_width, row.table_rows = near.width, rows
     row.bursts = row.own_date_count > 0
     if row.own_date_count > MOST_EDGES:
         row.own_date_count = 0
