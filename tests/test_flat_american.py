@@ -95,3 +95,9 @@ def test_a_strike_far_from_the_spot(ratio):
     result = fdx.price(fdx.Vanilla(["put", "call"], 100 * ratio, 1.0, "american"), fdx.Market(**TERMS), greeks="all")
     assert result.price == pytest.approx([0, 100 - 100 * ratio], abs=1e-12)
     assert result.delta == pytest.approx([0, 1]) and result.vega == pytest.approx([0, 0])
+
+
+def test_a_row_with_a_barrier_may_follow_one_without():
+    put, market = fdx.Vanilla("put", 100, 1.0, "american"), fdx.Market(**TERMS)
+    book = fdx.price(fdx.Barrier(put, upper=[1e4] * 32 + [120] * 32), market, threads=1).price
+    assert book[-1] == fdx.price(fdx.Barrier(put, upper=120), market).price

@@ -46,7 +46,9 @@ cdef bint plan_vanilla(Task* task) noexcept nogil:
     if not put:
         return False
     cdef double spot = row.terms.spot, expiry = row.terms.expiry, shares = put.terms.shares
+    cdef double* marks = task.layout.marks  # room that later rows will need
     memset(life, 0, <char*>&task.parts - <char*>life)
+    task.layout.marks = marks
     life.least_rate[0], life.least_rate[1], life.keep = row.terms.rate, row.terms.div_yield, 1
     life.accrued[0], life.accrued[1] = row.terms.rate * expiry, row.terms.div_yield * expiry
     life.variance, task.frame = row.terms.vol * row.terms.vol * expiry, Frame(spot, -1 if shares > 0 else 1, False)

@@ -63,6 +63,18 @@ cdef Texture texture_of(const VolTable* table, Py_ssize_t row, Band band) noexce
     return Texture(span / slowness, span / max(count - 1, 1), changes / count, squares / count, slopes / span)
 
 
+cdef inline double unevenness(Texture texture) noexcept nogil:
+    return texture.square - texture.change * texture.change
+
+
+cdef inline bint is_leap(Texture near, Texture wide, bint crowded) noexcept nogil:
+    """A change that all spots share, as at a weekend, averages well unless it is threefold. Rows that crowd together
+    mark a burst even if it is confined to some of the spots."""
+    if fabs(near.change) > 1:
+        return True
+    return crowded and (unevenness(near) > 0.15 or (unevenness(wide) > 0.15 and near.square < 0.15))
+
+
 cdef inline void add_edge(Row* row, double time) noexcept nogil:
     """Counts those that there is no room for, too."""
     cdef int count = row.own_date_count
@@ -79,7 +91,7 @@ cdef void survey_table(Row* row) noexcept nogil:
     """
     cdef const VolTable* table = &row.book.dynamics.table
     cdef double expiry = row.terms.expiry, deviation = row.terms.vol * sqrt(expiry)
-    cdef double variance = 0, roughness = 0, noise = 0, time = 0, length, gap
+    cdef double variance = 0, roughness = 0, noise = 0, shared = 0, uneven = 0, time = 0, length, gap
     cdef Py_ssize_t rows = min(count_up_to(table.times, table.rows, expiry) + 1, table.rows), crowded = 0, k
     cdef Band band = band_around(table, row.terms.spot, deviation)
     cdef Band wide_band = band_around(table, row.terms.spot, 3 * deviation)
@@ -87,18 +99,21 @@ cdef void survey_table(Row* row) noexcept nogil:
     for k in range(rows):
         before, near, wide = near, texture_of(table, k, band), texture_of(table, k, wide_band)
         gap, length = (table.times[k] - time) / expiry, smaller(table.times[k], expiry) - time
-        # Rows that crowd together mark a burst, even if it is confined to some of the spots.
-        if gap < 1.0 / 30 and (fabs(near.change) > 0.25 or (gap * rows < 0.5 and wide.square > 0.15)):
+        if gap < 1.0 / 30 and time > expiry / 50 and is_leap(near, wide, gap * rows < 0.5):  # earlier steps are short
             add_edge(row, time)
             add_edge(row, table.times[k])
+        elif gap < 1.0 / 12:
+            shared += near.change**2 * length if near.change**2 > 0.04 + unevenness(near) else 0
+            uneven += unevenness(near) * length
         if gap < 1.0 / 12 and time > expiry / 10:  # a step may pass over several such rows
-            noise, crowded = noise + (near.square - near.change * near.change) * length, crowded + 1
+            noise, crowded = noise + unevenness(near) * length, crowded + 1
         variance += larger(near.variance, before.variance) * length
         roughness, time = roughness + larger(near.roughness, wide.roughness) * length, time + length
     variance += near.variance * (expiry - time)
     noise *= deviation / 4 * row.terms.spot / row.terms.tol  # about what it could cost, in tolerances
     if roughness * deviation * deviation > 2 * expiry or (noise > expiry and crowded > 12):
-        row.spike_width, row.table_rows = near.width, rows
+        # A harmonic mean in time would be wrong for large changes that all spots share.
+        row.spike_width, row.table_rows = near.width if shared <= uneven else 0, rows
     row.bursts = row.own_date_count > 0
     if row.own_date_count > MOST_EDGES:
         row.own_date_count = 0
