@@ -47,6 +47,18 @@ def with_noise(rng, rows, columns, uneven, steady, burst):
     return fdx.LocalVol.from_table(spots, times, vols)
 
 
+def with_weekends(seed):
+    """Like an index's surface with daily expiries for five weeks: quiet at weekends, and high in the first wings."""
+    rng, y = np.random.default_rng(seed), 0.1 * np.sinh(np.linspace(-3, 2.5, 120))
+    days = np.array([day for day in range(7, 36) if day % 7 != 1 and day % 7 != 2] + [49, 63, 91, 119, 182, 365])
+    levels = rng.uniform(0.15, 0.2, len(days)) * np.where(np.diff(days, prepend=0) == 3, 0.55, 1)
+    skews = rng.uniform(5, 6) / (days[:, None] / 365) ** 0.45 * y
+    spots, vols = 100 * np.exp(y), levels[:, None] * np.minimum(np.hypot(skews - 0.3, 0.7) - 0.7 * skews + 0.25, 8)
+    vols[0] = np.minimum(0.16 + 100 * y * y, 2.5)
+    times = np.column_stack([np.append(0, days[:-1]) + 0.4, days]).ravel() / 365
+    return fdx.LocalVol.from_table(spots, times, np.repeat(vols, 2, axis=0))
+
+
 def draw(seed):
     """A table, and an expiry. Five kinds take turns."""
     rng, kind = np.random.default_rng(seed), seed % 5

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from closed_forms import black_scholes
 from plain_grid import assert_agrees
-from rough_tables import RATE, SPOTS, YIELD, draw, from_noisy_quotes, plain_put
+from rough_tables import RATE, SPOTS, YIELD, draw, from_noisy_quotes, plain_put, with_weekends
 from scipy.stats import ncx2
 
 import fdx
@@ -89,13 +89,28 @@ def test_faults_are_named():
         fdx.LocalVol.from_table([90, 100, 110], [0, 1], np.full((3, 2), 0.2))
 
 
-@pytest.mark.parametrize("seed", [2, 29, 33, 65, 78, 85, 109, 116, 137, 151, 155, 170, 1012, 1022, 2027])
-def test_random_rough_tables(seed):
+@pytest.mark.parametrize(
+    ("seed", "tol"),
+    [(seed, 1e-5 * SPOTS) for seed in (2, 29, 33, 65, 78, 85, 109, 116, 137, 151, 155, 168, 170)]
+    + [(seed, 1e-5 * SPOTS) for seed in (1007, 1012, 1022, 2027, 2093, 3084)]
+    + [(1062, 4e-3), (3036, 1e-2), (3274, 1e-2)],
+)
+def test_random_rough_tables(seed, tol):
     """On each of these, coarse grids agree on a wrong price."""
     table, expiry = draw(seed)
-    result = fdx.price(fdx.Vanilla("put", 100, expiry), fdx.Market(SPOTS, table, RATE, YIELD))
-    assert (abs(result.price - plain_put(table, expiry, SPOTS)) <= 1e-5 * SPOTS).all()
+    result = fdx.price(fdx.Vanilla("put", 100, expiry), fdx.Market(SPOTS, table, RATE, YIELD), tol=tol)
+    assert (abs(result.price - plain_put(table, expiry, SPOTS)) <= tol).all()
     assert not result.status.any()
+
+
+@pytest.mark.parametrize(("seed", "expiry"), [(0, 0.1), (2, 0.1), (4, 0.1), (0, 0.33)])
+def test_weekends_neither_fool_the_estimate_nor_pass_for_bursts(seed, expiry):
+    table, spots = with_weekends(seed), np.linspace(90, 130, 21)
+    truth = plain_put(table, expiry, spots)
+    for tol in 2e-2, 1e-2, 5e-3, 1e-3:
+        result = fdx.price(fdx.Vanilla("put", 100, expiry), fdx.Market(spots, table, RATE, YIELD), tol=tol)
+        assert result.price == pytest.approx(truth, abs=tol)
+        assert (result.nodes * result.steps).max() < 500_000
 
 
 def test_a_spiky_dupire_table_needs_no_huge_grid():

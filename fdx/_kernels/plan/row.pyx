@@ -10,6 +10,13 @@ from fdx._kernels.book cimport (
 cdef enum:
     MOST_OWN_DATES = 104  # that the planner may add to a row's, for curves and dividends
 
+cdef enum:
+    # What a table of local volatilities does within a row's reach, from the kindest to the worst.
+    SMOOTH
+    JAGGED  # it is spiky, or zigzags from spot to spot, or jerks at all spots alike, as at a weekend
+    LEAPING  # once, and by far more
+    BURSTING  # more than once
+
 
 cdef struct Event:
     const Clause* clause
@@ -52,9 +59,9 @@ cdef struct Row:
     Py_ssize_t index
     bint defaults, has_sources  # it has a hazard, or is asked how one would matter; that, or it has jumps
     bint watched, decays  # a continuous event pays or resets; one is a decay
-    # Of a table of local volatilities: whether it leaps in time; and the distance between its columns if it is spiky,
-    # which is that its change from row to row differs much from spot to spot. Otherwise that is 0.
-    bint bursts
+    int table_kind  # from SMOOTH to BURSTING
+    # A table is spiky if its change from row to row differs much from spot to spot. This is then the distance between
+    # its columns, and otherwise 0.
     double spike_width
     Py_ssize_t table_rows  # within the life
     double recovery
@@ -75,7 +82,7 @@ cdef inline void read_models(Row* row) noexcept nogil:
     row.terms.rate += row.terms.hazard
     row.defaults = row.terms.hazard > 0 or dynamics.hazard_curve.count > 0 or book.asked[<int>HAZARD_SENSITIVITY]
     row.recovery, row.jumps = cell(&book.recovery, row.index) if book.recovers else 0, read_jumps(dynamics, row.index)
-    row.has_sources, row.bursts, row.spike_width = row.defaults or intensity_of(&row.jumps) > 0, False, 0
+    row.has_sources, row.table_kind, row.spike_width = row.defaults or intensity_of(&row.jumps) > 0, SMOOTH, 0
 
 
 cdef bint read_row(Row* row) noexcept nogil:

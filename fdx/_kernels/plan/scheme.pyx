@@ -130,14 +130,15 @@ cdef void expect_convergence(Task* task, const Outline* outline) noexcept nogil:
     cdef const Book* book = task.row.book
     cdef const Shape* shape = &task.shape
     cdef Convergence* convergence = &task.convergence
+    cdef int table = task.row.table_kind
     convergence.rough = <bint>(
-        book.method.textbook or outline.moving or task.row.bursts
+        book.method.textbook or outline.moving or table == BURSTING
         or (shape.obstacles and not shape.one_floor and (book.payoff.count or shape.spacing == IRREGULAR))
         or (task.life.cash and can_run_dry(task, 3.5))
     )
-    convergence.suspect = shape.varying > 0 and (shape.spiky > 0 or not book.dynamics.table.rows)
+    convergence.suspect = shape.varying > 0 and (table != SMOOTH or not book.dynamics.table.rows)
     convergence.suspect |= shape.obstacles > 0 and not shape.one_floor
-    convergence.caution = 2 if task.row.bursts else 1.5 if outline.moving else 1.25 if shape.spiky else 1
+    convergence.caution = 2 if table >= LEAPING else 1.5 if outline.moving else 1.25 if shape.spiky else 1
     convergence.may_settle = shape.obstacles
     # The jump integral passes over kinks.
     if shape.jumps and (shape.pins or shape.spacing != EVEN or diffuses_little(task)):

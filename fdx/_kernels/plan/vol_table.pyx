@@ -63,6 +63,16 @@ cdef Texture texture_of(const VolTable* table, Py_ssize_t row, Band band) noexce
     return Texture(span / slowness, span / max(count - 1, 1), changes / count, squares / count, slopes / span)
 
 
+cdef bint zigzags(const VolTable* table, Py_ssize_t row, Band band) noexcept nogil:
+    """Whether the row's volatilities lie some 5% off the mean of their neighbours."""
+    cdef const double* vols = table.vols + row * table.columns
+    cdef double bends = 0, squares = 0
+    cdef Py_ssize_t j
+    for j in range(band.first + 1, band.last):
+        bends, squares = bends + (vols[j - 1] + vols[j + 1] - 2 * vols[j]) ** 2, squares + vols[j] * vols[j]
+    return bends > 0.01 * squares
+
+
 cdef inline double unevenness(Texture texture) noexcept nogil:
     return texture.square - texture.change * texture.change
 
@@ -72,7 +82,7 @@ cdef inline bint is_leap(Texture near, Texture wide, bint crowded) noexcept nogi
     mark a burst even if it is confined to some of the spots."""
     if fabs(near.change) > 1:
         return True
-    return crowded and (unevenness(near) > 0.15 or (unevenness(wide) > 0.15 and near.square < 0.15))
+    return crowded and (unevenness(near) > 0.15 or (unevenness(wide) > 0.15 and near.change**2 < 0.05))
 
 
 cdef inline void add_edge(Row* row, double time) noexcept nogil:
@@ -88,11 +98,12 @@ cdef void survey_table(Row* row) noexcept nogil:
 
     Paths cross a spike quickly, so the row's typical volatility may be far lower than the one that it has been given.
     A step cannot tell when a burst comes within it, so the rows between which the volatility leaps become dates.
+    A lone leap holds no variance of its own, and needs none.
     """
     cdef const VolTable* table = &row.book.dynamics.table
     cdef double expiry = row.terms.expiry, deviation = row.terms.vol * sqrt(expiry)
     cdef double variance = 0, roughness = 0, noise = 0, shared = 0, uneven = 0, time = 0, length, gap
-    cdef Py_ssize_t rows = min(count_up_to(table.times, table.rows, expiry) + 1, table.rows), crowded = 0, k
+    cdef Py_ssize_t rows = min(count_up_to(table.times, table.rows, expiry) + 1, table.rows), crowded = 0, leaps = 0, k
     cdef Band band = band_around(table, row.terms.spot, deviation)
     cdef Band wide_band = band_around(table, row.terms.spot, 3 * deviation)
     cdef Texture near = Texture(0, 0, 0, 0, 0), wide, before
@@ -102,20 +113,24 @@ cdef void survey_table(Row* row) noexcept nogil:
         if gap < 1.0 / 30 and time > expiry / 50 and is_leap(near, wide, gap * rows < 0.5):  # earlier steps are short
             add_edge(row, time)
             add_edge(row, table.times[k])
+            leaps += 1
         elif gap < 1.0 / 12:
             shared += near.change**2 * length if near.change**2 > 0.04 + unevenness(near) else 0
             uneven += unevenness(near) * length
         if gap < 1.0 / 12 and time > expiry / 10:  # a step may pass over several such rows
-            noise, crowded = noise + unevenness(near) * length, crowded + 1
+            noise, crowded = noise + smaller(unevenness(near), unevenness(before)) * length, crowded + 1
         variance += larger(near.variance, before.variance) * length
         roughness, time = roughness + larger(near.roughness, wide.roughness) * length, time + length
     variance += near.variance * (expiry - time)
-    noise *= deviation / 4 * row.terms.spot / row.terms.tol  # about what it could cost, in tolerances
+    noise *= deviation / 3 * row.terms.spot / row.terms.tol  # about what it could cost, in tolerances
     if roughness * deviation * deviation > 2 * expiry or (noise > expiry and crowded > 12):
         # A harmonic mean in time would be wrong for large changes that all spots share.
         row.spike_width, row.table_rows = near.width if shared <= uneven else 0, rows
-    row.bursts = row.own_date_count > 0
-    if row.own_date_count > MOST_EDGES:
+    if leaps:
+        row.table_kind = BURSTING if leaps > 1 else LEAPING
+    elif shared or row.spike_width or zigzags(table, rows // 2, wide_band):
+        row.table_kind = JAGGED
+    if leaps == 1 or row.own_date_count > MOST_EDGES:
         row.own_date_count = 0
     if band.last - band.first >= FEWEST_SURVEYED:
         row.terms.vol = clamp(1.25 * sqrt(variance / expiry), row.terms.vol / 8, row.terms.vol)

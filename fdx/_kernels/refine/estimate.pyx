@@ -59,14 +59,17 @@ cdef inline double spread(const Task* task, int level, bint rough, Levels levels
     return larger(disagreement / 2, change * RICHARDSON[order])
 
 
-cdef inline bint hurries_over_rows(const Task* task, int level) noexcept nogil:
-    """Until a spiky table has a few steps to each of its rows, the error may fall by less than half with each level."""
+cdef inline double caution_for_rows(const Task* task, int level) noexcept nogil:
+    """Until a spiky table has four steps to each of its rows, the error may fall by less than half with each level.
+    With fewer than two, a part of it may not fall at all."""
     cdef double steps = <double>task.shape.steps * task.shape.intervals * (1 << level)
-    return task.shape.spiky and steps < 4 * task.row.table_rows
+    if not task.shape.spiky or steps >= 4 * task.row.table_rows:
+        return 1
+    return smaller(8 * task.row.table_rows / steps, 4)
 
 
 cdef inline bint is_rough(const Task* task, int level, const Reading* r) noexcept nogil:
-    if hurries_over_rows(task, level):
+    if caution_for_rows(task, level) > 1 or (level == 2 and task.row.table_kind != SMOOTH):  # too coarse to trust
         return True
     return task.convergence.rough or r[0].erratic or spacing_near_spot(task, level) > task.convergence.resolved
 
@@ -96,8 +99,8 @@ cdef double price_error(const Task* task, int level, const Reading* r) noexcept 
         rival = spread(task, level, rough, Levels(fine.rival, middle.rival, coarse.rival))
         error = larger(rival + fabs(fine.rival - middle.rival) - fabs(fine.value - fine.rival), error)
     # Near an exercise boundary the error is erratic.
-    cdef bint wary = fine.near_boundary or middle.near_boundary or hurries_over_rows(task, level)
-    error *= larger(task.convergence.caution, 2 if wary else 1)
+    cdef bint wary = fine.near_boundary or middle.near_boundary
+    error *= larger(task.convergence.caution * caution_for_rows(task, level), 2 if wary else 1)
     if book.method.in_spot and spacing > smaller(task.scale.deviation, 1) / 4:
         error = larger(error, task.scale.size * spot)
     if book.method.keep_surface:
