@@ -64,13 +64,14 @@ cdef Texture texture_of(const VolTable* table, Py_ssize_t row, Band band) noexce
 
 
 cdef bint zigzags(const VolTable* table, Py_ssize_t row, Band band) noexcept nogil:
-    """Whether the row's volatilities lie some 5% off the mean of their neighbours."""
+    """Whether the row bends one way and then the other, as it would with a noise of 4%."""
     cdef const double* vols = table.vols + row * table.columns
-    cdef double bends = 0, squares = 0
+    cdef double bend = 0, reversals = 0, squares = 0, before
     cdef Py_ssize_t j
     for j in range(band.first + 1, band.last):
-        bends, squares = bends + (vols[j - 1] + vols[j + 1] - 2 * vols[j]) ** 2, squares + vols[j] * vols[j]
-    return bends > 0.01 * squares
+        before, bend = bend, vols[j - 1] + vols[j + 1] - 2 * vols[j]
+        reversals, squares = reversals - before * bend, squares + vols[j] * vols[j]
+    return reversals > 4 * 0.04**2 * squares
 
 
 cdef inline double unevenness(Texture texture) noexcept nogil:
