@@ -63,7 +63,7 @@ cdef struct Row:
     # A table is spiky if its change from row to row differs much from spot to spot. This is then the distance between
     # its columns, and otherwise 0.
     double spike_width
-    Py_ssize_t table_rows  # within the life
+    Py_ssize_t table_rows  # within the life. One that is close to the last needs shorter steps, and counts for six.
     double recovery
     Linear final  # paid at expiry whatever happens, in cash and shares. It stays off the grid.
     int start, first_state, last_state  # no state outside the last two can be reached

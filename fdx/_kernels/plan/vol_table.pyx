@@ -104,13 +104,15 @@ cdef void survey_table(Row* row) noexcept nogil:
     cdef const VolTable* table = &row.book.dynamics.table
     cdef double expiry = row.terms.expiry, deviation = row.terms.vol * sqrt(expiry)
     cdef double variance = 0, roughness = 0, noise = 0, shared = 0, uneven = 0, time = 0, length, gap
-    cdef Py_ssize_t rows = min(count_up_to(table.times, table.rows, expiry) + 1, table.rows), crowded = 0, leaps = 0, k
+    cdef Py_ssize_t rows = min(count_up_to(table.times, table.rows, expiry) + 1, table.rows), k
+    cdef Py_ssize_t crowded = 0, close = 0, leaps = 0
     cdef Band band = band_around(table, row.terms.spot, deviation)
     cdef Band wide_band = band_around(table, row.terms.spot, 3 * deviation)
     cdef Texture near = Texture(0, 0, 0, 0, 0), wide, before
     for k in range(rows):
         before, near, wide = near, texture_of(table, k, band), texture_of(table, k, wide_band)
         gap, length = (table.times[k] - time) / expiry, smaller(table.times[k], expiry) - time
+        close += k > 0 and gap * rows < 0.5
         if gap < 1.0 / 30 and time > expiry / 50 and is_leap(near, wide, gap * rows < 0.5):  # earlier steps are short
             add_edge(row, time)
             add_edge(row, table.times[k])
@@ -126,7 +128,7 @@ cdef void survey_table(Row* row) noexcept nogil:
     noise *= deviation / 3 * row.terms.spot / row.terms.tol  # about what it could cost, in tolerances
     if roughness * deviation * deviation > 2 * expiry or (noise > expiry and crowded > 12):
         # A harmonic mean in time would be wrong for large changes that all spots share.
-        row.spike_width, row.table_rows = near.width if shared <= uneven else 0, rows
+        row.spike_width, row.table_rows = near.width if shared <= uneven else 0, rows + 5 * close
     if leaps:
         row.table_kind = BURSTING if leaps > 1 else LEAPING
     elif shared or row.spike_width or zigzags(table, rows // 2, wide_band):
