@@ -92,7 +92,7 @@ def test_faults_are_named():
 @pytest.mark.parametrize(
     ("seed", "tol"),
     [(seed, 1e-5 * SPOTS) for seed in (2, 29, 33, 65, 78, 85, 109, 116, 137, 151, 155, 168, 170)]
-    + [(seed, 1e-5 * SPOTS) for seed in (1007, 1012, 1022, 2027, 2093, 3084, 5047)]
+    + [(seed, 1e-5 * SPOTS) for seed in (1007, 1012, 1022, 2027, 2093, 3084, 5047, 6040)]
     + [(1062, 4e-3), (3036, 1e-2), (3274, 1e-2)],
 )
 def test_random_rough_tables(seed, tol):

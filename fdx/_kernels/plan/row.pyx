@@ -13,7 +13,7 @@ cdef enum:
 cdef enum:
     # What a table of local volatilities does within a row's reach, from the kindest to the worst.
     SMOOTH
-    JAGGED  # it is spiky, or zigzags from spot to spot, or jerks at all spots alike, as at a weekend
+    JAGGED  # it has ripples or spikes, or zigzags from spot to spot, or jerks at all spots alike, as at a weekend
     LEAPING  # once, and by far more
     BURSTING  # more than once
 

@@ -126,12 +126,13 @@ cdef void survey_table(Row* row) noexcept nogil:
         roughness, time = roughness + larger(near.roughness, wide.roughness) * length, time + length
     variance += near.variance * (expiry - time)
     noise *= deviation / 3 * row.terms.spot / row.terms.tol  # about what it could cost, in tolerances
-    if roughness * deviation * deviation > 2 * expiry or (noise > expiry and crowded > 12):
+    roughness *= deviation * deviation / expiry
+    if roughness > 2 or (noise > expiry and crowded > 12):
         # A harmonic mean in time would be wrong for large changes that all spots share.
         row.spike_width, row.table_rows = near.width if shared <= uneven else 0, rows + 5 * close
     if leaps:
         row.table_kind = BURSTING if leaps > 1 else LEAPING
-    elif shared or row.spike_width or zigzags(table, rows // 2, wide_band):
+    elif shared or row.spike_width or roughness > 0.2 or zigzags(table, rows // 2, wide_band):
         row.table_kind = JAGGED
     if leaps == 1 or row.own_date_count > MOST_EDGES:
         row.own_date_count = 0
