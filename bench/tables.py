@@ -24,7 +24,7 @@ def trial(seed):
     return abs(result.price - plain_put(table, expiry, SPOTS)) / tol, result.error / tol, result.status > 0
 
 
-def main(count=150, first=2000):
+def main(count=150, first=7000):
     warnings.simplefilter("ignore", fdx.AccuracyWarning)
     found = zip(*map(trial, range(first, first + count)), strict=True)
     heading("Prices", *TRUST)
