@@ -15,8 +15,8 @@ cdef struct Texture:
     # Of one row, across a band.
     double variance  # the harmonic mean
     double width  # the mean distance between columns, in log spot
-    # Of the relative change since the row before: its mean, its mean square, and its slope's mean square.
-    double change, square, roughness
+    # Of the relative change since the row before: its mean, its variance, and its slope's mean square.
+    double change, unevenness, roughness
 
 
 cdef double table_variance(const VolTable* table, double spot, double time) noexcept nogil:
@@ -60,7 +60,8 @@ cdef Texture texture_of(const VolTable* table, Py_ssize_t row, Band band) noexce
             width = 1 - table.spots[j - 1] / table.spots[j]
             span, slowness = span + width, slowness + width / (vols[j] * vols[j - 1] + 1e-100)
             slopes += (change - before) ** 2 / width
-    return Texture(span / slowness, span / max(count - 1, 1), changes / count, squares / count, slopes / span)
+    cdef double mean = changes / count
+    return Texture(span / slowness, span / max(count - 1, 1), mean, squares / count - mean * mean, slopes / span)
 
 
 cdef bint zigzags(const VolTable* table, Py_ssize_t row, Band band) noexcept nogil:
@@ -74,16 +75,12 @@ cdef bint zigzags(const VolTable* table, Py_ssize_t row, Band band) noexcept nog
     return reversals > 4 * 0.04**2 * squares
 
 
-cdef inline double unevenness(Texture texture) noexcept nogil:
-    return texture.square - texture.change * texture.change
-
-
 cdef inline bint is_leap(Texture near, Texture wide, bint crowded) noexcept nogil:
     """A change that all spots share, as at a weekend, averages well unless it is threefold. Rows that crowd together
     mark a burst even if it is confined to some of the spots."""
     if fabs(near.change) > 1:
         return True
-    return crowded and (unevenness(near) > 0.15 or (unevenness(wide) > 0.15 and near.change**2 < 0.05))
+    return crowded and (near.unevenness > 0.15 or (wide.unevenness > 0.15 and near.change**2 < 0.05))
 
 
 cdef inline void add_edge(Row* row, double time) noexcept nogil:
@@ -99,37 +96,39 @@ cdef void survey_table(Row* row) noexcept nogil:
 
     Paths cross a spike quickly, so the row's typical volatility may be far lower than the one that it has been given.
     A step cannot tell when a burst comes within it, so the rows between which the volatility leaps become dates.
-    A lone leap holds no variance of its own, and needs none.
+    A leap that is not undone makes no burst, and needs no dates.
     """
     cdef const VolTable* table = &row.book.dynamics.table
     cdef double expiry = row.terms.expiry, deviation = row.terms.vol * sqrt(expiry)
     cdef double variance = 0, roughness = 0, noise = 0, shared = 0, uneven = 0, time = 0, length, gap
     cdef Py_ssize_t rows = min(count_up_to(table.times, table.rows, expiry) + 1, table.rows), k
-    cdef Py_ssize_t crowded = 0, close = 0, leaps = 0
+    cdef Py_ssize_t noisy_rows = 0, crowded_rows = 0, leaps = 0
+    cdef bint crowded
     cdef Band band = band_around(table, row.terms.spot, deviation)
     cdef Band wide_band = band_around(table, row.terms.spot, 3 * deviation)
     cdef Texture near = Texture(0, 0, 0, 0, 0), wide, before
     for k in range(rows):
         before, near, wide = near, texture_of(table, k, band), texture_of(table, k, wide_band)
         gap, length = (table.times[k] - time) / expiry, smaller(table.times[k], expiry) - time
-        close += k > 0 and gap * rows < 0.5
-        if gap < 1.0 / 30 and time > expiry / 50 and is_leap(near, wide, gap * rows < 0.5):  # earlier steps are short
+        crowded = gap * rows < 0.5
+        crowded_rows += k > 0 and crowded
+        if gap < 1.0 / 30 and time > expiry / 50 and is_leap(near, wide, crowded):  # earlier steps are short
             add_edge(row, time)
             add_edge(row, table.times[k])
             leaps += 1
         elif gap < 1.0 / 12:
-            shared += near.change**2 * length if near.change**2 > 0.04 + unevenness(near) else 0
-            uneven += unevenness(near) * length
+            shared += near.change**2 * length if near.change**2 > 0.04 + near.unevenness else 0
+            uneven += near.unevenness * length
         if gap < 1.0 / 12 and time > expiry / 10:  # a step may pass over several such rows
-            noise, crowded = noise + smaller(unevenness(near), unevenness(before)) * length, crowded + 1
+            noise, noisy_rows = noise + smaller(near.unevenness, before.unevenness) * length, noisy_rows + 1
         variance += larger(near.variance, before.variance) * length
         roughness, time = roughness + larger(near.roughness, wide.roughness) * length, time + length
     variance += near.variance * (expiry - time)
     noise *= deviation / 3 * row.terms.spot / row.terms.tol  # about what it could cost, in tolerances
     roughness *= deviation * deviation / expiry
-    if roughness > 2 or (noise > expiry and crowded > 12):
+    if roughness > 2 or (noise > expiry and noisy_rows > 12):
         # A harmonic mean in time would be wrong for large changes that all spots share.
-        row.spike_width, row.table_rows = near.width if shared <= uneven else 0, rows + 5 * close
+        row.spike_width, row.table_rows = near.width if shared <= uneven else 0, rows + 5 * crowded_rows
     if leaps:
         row.table_kind = BURSTING if leaps > 1 else LEAPING
     elif shared or row.spike_width or roughness > 0.2 or zigzags(table, rows // 2, wide_band):
